@@ -1,0 +1,46 @@
+"""The `causewatch` command.
+
+Each command is the function of that name in the module of that name. Those modules import the
+engine, Ray and paho inside their functions, so that `--help` need not wait for them.
+"""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from agent.errors import InputError
+
+COMMANDS = (
+    "demo", "run", "check", "discover", "scan", "replay", "graph",
+    "status", "watch", "incidents", "acknowledge", "shelve", "accept", "retrain",
+)  # fmt: skip
+
+
+def application() -> typer.Typer:
+    """All commands under one program."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def causewatch() -> None:
+        """Learn how a site's telemetry channels drive each other, and name the one at fault."""
+
+    for name in COMMANDS:
+        if not find_spec(f"agent.cli.{name}"):
+            continue
+        command = getattr(import_module(f"agent.cli.{name}"), name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command()(command)
+    return app
+
+
+def main() -> None:
+    """Exit with status 0 on success, and 2 with one message on bad input or usage."""
+    try:
+        application()(prog_name="causewatch")
+    except InputError as error:
+        print(f"causewatch: {error}", file=sys.stderr)
+        sys.exit(2)

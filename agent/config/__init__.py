@@ -1,0 +1,1 @@
+"""The site configuration, one module per section."""

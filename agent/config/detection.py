@@ -1,0 +1,36 @@
+"""The `[detection]` section: how the engine learns, judges and diagnoses."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from agent.config.section import Duration, Section, parse_duration
+
+DetectorName = Literal["forecast", "opuad", "granger", "ggm-n", "ggm-c", "opuad-published"]
+SolverName = Literal["shotgun", "scd", "sgd", "sgld", "psgd"]
+RefitName = Literal[
+    "ggm-c", "ggm-n", "bivariate", "conditional", "lasso", "adaptive-lasso", "group-lasso", "mlp"
+]
+
+
+class Detection(Section):
+    """The defaults are meant for all data; `sensitivity` is the one knob."""
+
+    sensitivity: float = Field(0.1, gt=0, le=100)
+    """False incidents per day and site that the operator will put up with."""
+    detectors: tuple[DetectorName, ...] = Field(("forecast", "opuad", "granger"), min_length=1)
+    gap: int = Field(5, ge=1)
+    """A silence of more steps than this is a gap, which no lag spans."""
+    standing_after: int = Field(1000, ge=50)
+    """Ticks after which a disturbance becomes standing and its channels are rebased."""
+    lags: int = Field(3, ge=1, le=24)
+    seasons: tuple[Duration, ...] | None = None
+    """Periods such as an orbit or a day. Left out, they are found from the data."""
+    warmup: int = Field(300, ge=100)
+    """Ticks that the first model needs when there is no reference."""
+    retrain: Duration = Field(parse_duration("1d"), gt=0)
+    history: int = Field(20_000, ge=100)
+    """The most ticks per group that a model is trained on."""
+    solver: SolverName = "shotgun"
+    refit: RefitName = "ggm-c"
+    """How diagnosis relearns the graph round an anomaly."""

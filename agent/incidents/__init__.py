@@ -1,0 +1,1 @@
+"""Incidents: when one opens, changes and closes, and what is said about it."""
