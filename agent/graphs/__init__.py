@@ -1,0 +1,1 @@
+"""Learning which channel drives which: Granger tests, lasso solvers and graphical models."""
