@@ -55,7 +55,7 @@ def safe_width(gram: Floats) -> int:
 def volley(
     gram: Floats, penalty: Floats, beta: Floats, pull: Floats, picked: Ints, moves: Floats
 ) -> bool:
-    """Move the `picked` coordinates at once, from one gradient, unless that raises the objective."""
+    """Move the `picked` coordinates at once, from one gradient, unless the objective rises."""
     change = 0.0
     for i in range(len(picked)):
         j = picked[i]
