@@ -1,0 +1,153 @@
+"""Connecting to a broker, and saying exactly why when that fails."""
+
+import socket
+import ssl
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+from pydantic import SecretStr
+
+from agent.config.mqtt import PASSWORD_VARIABLE, Mqtt
+from agent.errors import InputError
+
+_KEEPALIVE_SECONDS = 15
+_ANSWER_SECONDS = 15
+_SESSION_SECONDS = 7 * 86_400
+_IN_FLIGHT = 1000
+
+
+class Unreachable(InputError):
+    """The broker did not answer. Unlike a refusal, this may pass by itself."""
+
+
+def new_client(settings: Mqtt, client_id: str = "", *, persistent: bool = False) -> Client:
+    """A client to give callbacks or a will, and then to `connect`.
+
+    The broker queues for a persistent client while it is away, and that client acknowledges
+    each message itself.
+    """
+    five = settings.version == "5"
+    client = Client(
+        CallbackAPIVersion.VERSION2,
+        client_id,
+        clean_session=None if five else not persistent,
+        protocol=MQTTProtocolVersion.MQTTv5 if five else MQTTProtocolVersion.MQTTv311,
+        manual_ack=persistent,
+    )
+    if settings.address.tls:
+        client.tls_set_context(_tls_context(settings))
+    return client
+
+
+def connect(
+    client: Client, settings: Mqtt, password: SecretStr | None, *, persistent: bool = False
+) -> None:
+    """Return once the broker has accepted `client`. Starts no network thread."""
+    address = settings.address
+    if settings.username:
+        client.username_pw_set(settings.username, password.get_secret_value() if password else None)
+    answers: list[ReasonCode] = []
+    client.on_connect = lambda _client, _data, _flags, reason, _more: answers.append(reason)
+    session: dict[str, Any] = {}
+    if settings.version == "5":
+        properties = Properties(PacketTypes.CONNECT)
+        properties.SessionExpiryInterval = _SESSION_SECONDS if persistent else 0
+        properties.ReceiveMaximum = _IN_FLIGHT
+        session = {"clean_start": not persistent, "properties": properties}
+    # Under TLS 1.3 a refused client certificate arrives after the handshake; paho only logs it.
+    logged: list[str] = []
+    client.on_log = lambda _client, _data, _level, line: logged.append(line)
+    try:
+        client.connect(address.host, address.port, _KEEPALIVE_SECONDS, **session)
+        if isinstance(wire := client.socket(), socket.socket):
+            wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        _await(client, answers)
+    except ssl.SSLCertVerificationError as error:
+        raise InputError(
+            f"the certificate of the broker at {address} is not trusted ({error.verify_message}): "
+            "set ca_file to the authority that signed it, and use the host name that it was made for"
+        ) from None
+    except OSError as error:
+        raise _failure(settings, str(error.strerror or error)) from None
+    finally:
+        client.on_log = client.on_connect = None
+    if not answers:
+        alerts = [line for line in logged if "SSL" in line]
+        raise _failure(settings, alerts[0] if alerts else "it hung up or gave no MQTT answer")
+    if answers[0].is_failure:
+        raise _refusal(settings, answers[0])
+
+
+def subscribe(client: Client, topics: Sequence[str], *, keep_retain_flag: bool = False) -> None:
+    """Subscribe at QoS 1 and return once granted. Messages may arrive meanwhile."""
+    answers: list[ReasonCode] = []
+    client.on_subscribe = lambda _client, _data, _mid, reasons, _more: answers.extend(reasons)
+    if client.protocol == MQTTProtocolVersion.MQTTv5:
+        options = SubscribeOptions(qos=1, retainAsPublished=keep_retain_flag)
+        client.subscribe([(topic, options) for topic in topics])
+    else:
+        client.subscribe([(topic, 1) for topic in topics])
+    _await(client, answers)
+    if not answers:
+        raise Unreachable("the broker did not answer the subscription")
+    if refused := [topic for topic, r in zip(topics, answers, strict=False) if r.is_failure]:
+        raise InputError(
+            f"the broker refused the subscription to {', '.join(refused)}: "
+            "allow it in the broker's access rules"
+        )
+
+
+def _await(client: Client, answers: list[ReasonCode]) -> None:
+    deadline = time.monotonic() + _ANSWER_SECONDS
+    while not answers and time.monotonic() < deadline and not client.loop(0.2):
+        pass
+
+
+def _tls_context(settings: Mqtt) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise InputError(f"ca_file {settings.ca_file} is no PEM certificate: {error}") from None
+    if settings.cert_file:
+        try:
+            # An empty password makes an encrypted key an error, where OpenSSL would prompt.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+        except OSError as error:
+            raise InputError(
+                f"cannot use the client certificate {settings.cert_file}: it and its key must be "
+                f"readable PEM files that belong together, and the key not encrypted ({error})"
+            ) from None
+    return context
+
+
+def _failure(settings: Mqtt, cause: str) -> InputError:
+    broker = f"the broker at {settings.address}"
+    if "ALERT" in cause and any(word in cause for word in ("CERTIFICATE", "_CA", "HANDSHAKE")):
+        if settings.cert_file:
+            return InputError(f"{broker} refused the client certificate {settings.cert_file}")
+        return InputError(f"{broker} wants a client certificate: set cert_file and key_file")
+    if "WRONG_VERSION_NUMBER" in cause:
+        return InputError(f"{broker} does not speak TLS on that port: use mqtt://, or its TLS port")
+    return Unreachable(f"cannot reach {broker}: {cause}")
+
+
+def _refusal(settings: Mqtt, reason: ReasonCode) -> InputError:
+    broker = f"the broker at {settings.address}"
+    if str(reason) in ("Bad user name or password", "Not authorized"):
+        if settings.username:
+            return InputError(f"{broker} refused the user {settings.username!r} or its password")
+        return InputError(
+            f"{broker} wants a user and password: set username, and password_file or "
+            f"{PASSWORD_VARIABLE}"
+        )
+    if str(reason) == "Unsupported protocol version":
+        return InputError(f"{broker} does not speak MQTT {settings.version}: set another version")
+    passing = str(reason) in ("Server unavailable", "Server busy", "Connection rate exceeded")
+    return (Unreachable if passing else InputError)(f"{broker} refused the connection: {reason}")

@@ -1,0 +1,69 @@
+"""What the console and the terminal commands may see of a running site, and do to it."""
+
+from typing import Literal, Protocol, TypedDict
+
+from agent.blocks import Channel
+from agent.incidents.events import Action, Json
+
+SiteState = Literal["starting", "learning", "watching", "offline"]
+
+
+class GroupStatus(TypedDict):
+    """One group's part of the status."""
+
+    state: Literal["learning", "watching"]
+    progress: float  # of the warm-up, 0 to 1
+    waiting: str | None  # why it has no model or no data, in a sentence
+    channels: int
+    samples: int
+    processed: int
+    lag: float  # seconds that its oldest unjudged tick has been in the journal
+    drops: dict[str, int]  # by cause
+
+
+class ModelStatus(TypedDict):
+    """The model in use."""
+
+    version: int
+    age: float  # seconds since it was stored
+    workers: int  # processes that trained it
+
+
+class Status(TypedDict):
+    """The payload of the `status` topic."""
+
+    site: str
+    state: SiteState
+    samples: int
+    processed: int
+    rejected: int
+    open_incidents: int
+    unsent_events: int
+    latency: float  # seconds from the journal to the verdict, for the latest ticks
+    training: bool
+    model: ModelStatus | None
+    drops: dict[str, int]  # by cause, of what belongs to no one group
+    problems: list[str]  # what is wrong with the agent itself, one sentence each
+    groups: dict[str, GroupStatus]
+
+
+class SiteView(Protocol):
+    """Every method blocks, and may be called from any thread."""
+
+    def status(self) -> Status:
+        """The latest status, at most a second old."""
+
+    def incidents(self, limit: int, offset: int = 0, open_only: bool = False) -> list[Json]:
+        """The latest event of each incident, newest incident first."""
+
+    def incident(self, id: str) -> Json | None:
+        """`{"events": [every revision, oldest first], "exhibit": ... or None}`."""
+
+    def graph(self) -> list[tuple[Channel, Channel, float]]:
+        """The model's edges: source, target and weight."""
+
+    def act(self, action: Action) -> Json:
+        """Store the action and return the incident's latest event. Raises `InputError`."""
+
+    def retrain(self) -> None:
+        """Ask for a new model now. Returns before it is trained."""

@@ -1,0 +1,1 @@
+"""Simulated telemetry, for the demo."""

@@ -1,0 +1,188 @@
+"""Real brokers and real agents on loopback, for the tests and the benchmarks."""
+
+import getpass
+import json
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+import tomli_w
+
+from actors.broker import free_port
+from actors.mqtt import connect, new_client, subscribe
+from agent.config.mqtt import Mqtt
+
+MOSQUITTO = shutil.which("mosquitto")
+CAUSEWATCH = [sys.executable, "-m", "agent.cli"]
+DEEP_QUEUE = "max_queued_messages 1000000\nset_tcp_nodelay true\n"
+
+
+def until(condition, what, seconds=120):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}")
+        time.sleep(0.05)
+    return value
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Mosquitto:
+    """A broker of our own. `settings` are further lines of its configuration."""
+
+    def __init__(self, folder, settings=DEEP_QUEUE + "allow_anonymous true"):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._file = folder / f"mosquitto-{self.port}.conf"
+        self._file.write_text(
+            f"user {getpass.getuser()}\nlog_dest none\nlistener {self.port} 127.0.0.1\n{settings}\n"
+        )
+
+    def start(self):
+        self.process = subprocess.Popen([MOSQUITTO, "-c", self._file])
+        until(lambda: listening(self.port), "Mosquitto", 30)
+        return self
+
+    def stop(self, *_):
+        self.process.terminate()
+        self.process.wait()
+
+    __enter__, __exit__ = start, stop
+
+
+class Peer:
+    """Another client of the broker: it publishes, and keeps what comes on `topics`."""
+
+    def __init__(self, url, *topics, client_id="", **settings):
+        self.messages = []
+        mqtt = Mqtt(url=url, **settings)
+        self.client = new_client(mqtt, client_id, persistent=bool(client_id))
+        self.client.manual_ack_set(False)
+        self.client.reconnect_delay_set(1, 1)
+        self.client.on_message = lambda _client, _data, message: self.messages.append(message)
+        connect(self.client, mqtt, mqtt.password(), persistent=bool(client_id))
+        if topics:
+            subscribe(self.client, topics)
+        self.client.loop_start()
+
+    def send(self, topic, payload, retain=False):
+        text = payload if isinstance(payload, str | bytes) else json.dumps(payload)
+        return self.client.publish(topic, text, qos=1, retain=retain)
+
+    def send_table(self, topics):
+        """Publish DataFrames by topic, row by row and in step, as JSON with a time."""
+        streams = [
+            [(topic, {"time": time.isoformat(), **row}) for time, row in t.to_dict("index").items()]
+            for topic, t in topics.items()
+        ]
+        for row in zip(*streams, strict=True):
+            for topic, payload in row:
+                sent = self.send(topic, payload)
+        sent.wait_for_publish(120)
+
+    def received(self, topic):
+        return [json.loads(m.payload) for m in self.messages[:] if m.topic == topic and m.payload]
+
+    def close(self):
+        self.client.disconnect()
+        self.client.loop_stop()
+
+
+class Agent:
+    """`causewatch run` in a process of its own. `settings` are those of its configuration."""
+
+    def __init__(self, folder, url, site="test", **settings):
+        self.site, self.prefix = site, f"causewatch/{site}/"
+        self.settings = {"site": site, "state_dir": "state", **settings}
+        self.settings["mqtt"] = {"url": url, **settings.get("mqtt", {})}
+        self.settings["ray"] = {"dashboard": False, **settings.get("ray", {})}
+        self.config, self.state_dir = folder / "site.toml", folder / "state"
+        self._log = folder / "agent.log"
+        self.process = None
+        self.peer = Peer(url, self.prefix + "#", client_id=f"peer-{site}-{free_port()}")
+
+    def start(self, wait_for=("learning", "watching"), env=None):
+        self.config.write_text(tomli_w.dumps(self.settings))
+        self._stale = len(self.peer.messages)
+        with self._log.open("a") as log:
+            command = [*CAUSEWATCH, "run", "--config", self.config]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=env)
+        if wait_for:
+            self.until(lambda: self.status.get("state") in wait_for, f"state {wait_for}", 240)
+        return self
+
+    @property
+    def status(self):
+        """The newest status that this start of the agent has published."""
+        for message in reversed(self.peer.messages[self._stale :]):
+            if message.topic == self.prefix + "status" and not message.retain:
+                return json.loads(message.payload)
+        return {}
+
+    @property
+    def events(self):
+        """Each event once, in the order of first arrival."""
+        received = self.peer.received(self.prefix + "events")
+        return list({(event["id"], event["revision"]): event for event in received}.values())
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def until(self, condition, what, seconds=120):
+        """Like `until`, but gives up when the agent dies, and then shows its log."""
+        with suppress(TimeoutError):
+            until(lambda: condition() or self.process.poll() is not None, what, seconds)
+        value = condition()
+        assert value, f"no {what}; status {self.status}; log:\n{self.log[-6000:]}"
+        return value
+
+    def settle(self, samples, seconds=120):
+        """Wait until `samples` values have been judged and every event is out."""
+
+        def settled():
+            status = self.status
+            return status.get("processed", 0) >= samples and not status["unsent_events"]
+
+        self.until(settled, f"{samples} processed samples", seconds)
+
+    def processes(self):
+        """The agent's process and all that it has started."""
+        root = psutil.Process(self.process.pid)
+        return [root, *root.children(recursive=True)]
+
+    def stop(self, how=signal.SIGTERM):
+        """Signal the agent alone, and return those of its processes that then stay alive."""
+        if self.process is None or self.process.poll() is not None:
+            return []
+        family = self.processes()
+        self.process.send_signal(how)
+        self.process.wait(90)
+        with suppress(TimeoutError):
+            until(lambda: not any(map(alive, family)), "the processes to end", 30)
+        return list(filter(alive, family))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.stop():
+            process.kill()
+        self.peer.close()
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
