@@ -72,7 +72,7 @@ def connect(
     except ssl.SSLCertVerificationError as error:
         raise InputError(
             f"the certificate of the broker at {address} is not trusted ({error.verify_message}): "
-            "set ca_file to the authority that signed it, and use the host name that it was made for"
+            "set ca_file to the authority that signed it, and use the host name in it"
         ) from None
     except OSError as error:
         raise _failure(settings, str(error.strerror or error)) from None

@@ -1,0 +1,54 @@
+"""The whole configuration file."""
+
+from collections import Counter
+from pathlib import Path
+
+from pydantic import Field, field_validator
+
+from agent.config.cluster import Cluster
+from agent.config.detection import Detection
+from agent.config.groups import Group, Name
+from agent.config.mqtt import Mqtt
+from agent.config.paths import Location
+from agent.config.reading import Limits
+from agent.config.section import Section
+from agent.config.storage import Storage
+from agent.errors import InputError
+
+
+class Site(Section):
+    """One agent: one broker, one state directory and one graph over all its groups."""
+
+    site: Name
+    state_dir: Location = Field(Path("state"), validate_default=True)
+    groups: tuple[Group, ...] = Field(min_length=1)
+    mqtt: Mqtt = Mqtt()
+    detection: Detection = Detection()
+    limits: Limits = Limits()
+    storage: Storage = Storage()
+    ray: Cluster = Cluster()
+
+    @field_validator("groups")
+    @classmethod
+    def _distinct(cls, groups: tuple[Group, ...]) -> tuple[Group, ...]:
+        for name, count in Counter(group.name for group in groups).items():
+            if count > 1:
+                raise InputError(f"{count} groups are named {name!r}")
+        return groups
+
+    @property
+    def prefix(self) -> str:
+        """What the agent's own topics start with."""
+        return f"causewatch/{self.site}/"
+
+    @property
+    def topics(self) -> list[str]:
+        """Every subscription, once."""
+        return list(dict.fromkeys(topic for group in self.groups for topic in group.topics))
+
+    @property
+    def shares(self) -> list[tuple[str, ...]]:
+        """The groups that each group actor scores."""
+        names = tuple(group.name for group in self.groups)
+        actors = min(len(names), self.ray.group_actors)
+        return [names[first::actors] for first in range(actors)]

@@ -1,0 +1,14 @@
+"""The `[storage]` section: how much of the past stays on disk."""
+
+from pydantic import ByteSize, Field
+
+from agent.config.section import Duration, Section, parse_duration
+
+
+class Storage(Section):
+    """Whichever limit bites first deletes the oldest ticks."""
+
+    keep: Duration = Field(parse_duration("30d"), ge=parse_duration("1h"))
+    """How long ticks and closed incidents are kept."""
+    max_size: ByteSize = Field(ByteSize(2_000_000_000), ge=1_000_000)
+    """The most that the journal of ticks may take, such as "500MB"."""
