@@ -1,19 +1,34 @@
 """Series laid out for regression on their own past, and the reasons why that can fail."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from agent.blocks import Flags, Floats
+from agent.errors import InputError
 
 CONSTANT = "cannot tell: a series is constant"
 COLLINEAR = "cannot tell: the source's past is collinear with other inputs"
 PERFECT = "cannot tell: the target is fitted perfectly"
 SHORT = "cannot tell: too few complete rows"
+GAPPY = "cannot tell: a series has too many gaps"
+DETERMINED = "cannot tell: a series follows exactly from its own past"
 UNSETTLED = "cannot tell: a series is not stationary even after differencing"
 
 ROUNDING = 1e-14
 """A sum of squares this far below the one that it came from is rounding error."""
 SPARE_ROWS = 5
 """The fewest residual degrees of freedom that a test is made with."""
+
+
+def as_table(values: ArrayLike) -> Floats:
+    """A caller's rows as an array (ticks, channels)."""
+    try:
+        table = np.asarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the values must all be numbers: {error}") from error
+    if table.ndim != 2:
+        raise InputError("the values must be a table, with a row per tick and a column per channel")
+    return table
 
 
 def lagged(values: Floats, lags: int) -> tuple[Floats, Floats]:

@@ -8,7 +8,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from agent.blocks import Floats
-from agent.graphs.lagged import CONSTANT, PERFECT, SHORT, SPARE_ROWS, standardise, varying
+from agent.graphs.lagged import (
+    CONSTANT,
+    DETERMINED,
+    SHORT,
+    SPARE_ROWS,
+    UNSETTLED,
+    standardise,
+    varying,
+)
 
 Criterion = Literal["aic", "bic", "hq"]
 MOST_DIFFERENCES = 2
@@ -76,7 +84,7 @@ def adf(series: Floats, criterion: Criterion = "aic", *, trend: bool = False) ->
     factor = _factor(gram)
     # Changes this small are the rounding of a ramp.
     if factor is None or gram[-1, -1] < 1e-22 * rows:
-        return UnitRootTest(note=PERFECT)
+        return UnitRootTest(note=DETERMINED)
     # The last row of the factor holds what each further column explains.
     unexplained = np.cumsum(factor[-1, ::-1] ** 2)[::-1][trend + 1 :]
     lags = int(np.argmin(rows * np.log(unexplained) + price(criterion, rows) * np.arange(most + 1)))
@@ -84,20 +92,27 @@ def adf(series: Floats, criterion: Criterion = "aic", *, trend: bool = False) ->
     gram, rows = regress(lags)
     order = [*range(trend), *range(trend + 1, len(gram) - 1), int(trend), len(gram) - 1]
     if (factor := _factor(gram[np.ix_(order, order)])) is None:
-        return UnitRootTest(note=PERFECT)
+        return UnitRootTest(note=DETERMINED)
     statistic = float(factor[-1, -2] / factor[-1, -1]) * math.sqrt(rows - len(gram))
     return UnitRootTest(statistic, _probability(statistic, trend), lags)
 
 
-def differences_needed(series: Floats, level: float = 0.05) -> int | None:
-    """0, 1 or 2, by testing and differencing in turn. None where the test cannot tell."""
+def settle(series: Floats, level: float) -> tuple[int, str]:
+    """Test and difference in turn. The differences needed; or 0, and why that cannot be told."""
     for differences in range(MOST_DIFFERENCES + 1):
-        test = adf(np.diff(standardise(np.asarray(series, np.float64)), differences))
+        test = adf(series)
         if test.note:
-            return None
+            return 0, test.note
         if test.p < level:
-            return differences
-    return None
+            return differences, ""
+        series = np.diff(standardise(series))
+    return 0, UNSETTLED
+
+
+def differences_needed(series: Floats, level: float = 0.05) -> int | None:
+    """0, 1 or 2 differences make `series` stationary. None where the test cannot tell."""
+    differences, note = settle(np.asarray(series, np.float64), level)
+    return None if note else differences
 
 
 def _factor(gram: Floats) -> Floats | None:

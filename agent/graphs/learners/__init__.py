@@ -1,0 +1,96 @@
+"""Six ways to learn a causal graph from a table, behind one function."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agent.blocks import Floats
+from agent.errors import InputError
+from agent.graphs.granger import MOST_LAGS, Notes, resolve_lags
+from agent.graphs.lagged import GAPPY, as_table, standardise
+from agent.graphs.learners.graph import Graph, Progress, Task
+from agent.graphs.learners.mlp import mlp
+from agent.graphs.learners.penalised import penalised
+from agent.graphs.learners.tested import bivariate, conditional
+from agent.graphs.stationarity import settle
+
+__all__ = ["LEARNERS", "Graph", "learn_graph", "stationary"]
+
+LEARNERS: dict[str, Callable[[Task], Graph]] = {
+    "bivariate": bivariate,
+    "conditional": conditional,
+    "lasso": penalised,
+    "adaptive-lasso": partial(penalised, adaptive=True),
+    "group-lasso": partial(penalised, grouped=True),
+    "mlp": mlp,
+}
+MOST_CHANNELS = 500
+MOST_INPUTS = 4000
+MOST_CELLS = 50_000_000
+# Strict, because a needless difference costs a little power and a missed one invents edges.
+UNIT_ROOT_LEVEL = 0.01
+
+
+def learn_graph(
+    values: ArrayLike,
+    method: str = "group-lasso",
+    lags: int | str | None = None,
+    *,
+    difference: bool = True,
+    solver: str = "shotgun",
+    progress: Progress = lambda share: None,
+) -> Graph:
+    """Learn which columns of `values` (ticks, channels) drive which. NaN marks a gap.
+
+    `lags` is a number, or the criterion that chooses it: "aic", "bic" (the default) or "hq".
+    Each channel is first differenced until it is stationary, unless `difference` is off.
+    `solver` is for the lasso and the adaptive lasso.
+
+    >>> values = np.random.default_rng(0).normal(size=(400, 3))
+    >>> values[1:, 2] += values[:-1, 0]
+    >>> np.argwhere(learn_graph(values, "conditional").selected)
+    array([[0, 2]])
+    """
+    if method not in LEARNERS:
+        raise InputError(f"unknown method {method!r}: choose one of {', '.join(LEARNERS)}")
+    series = as_table(values)
+    ticks, channels = series.shape
+    if channels > MOST_CHANNELS:
+        raise InputError(f"{channels:,} channels: a graph takes at most {MOST_CHANNELS}")
+    most = MOST_LAGS if lags is None or isinstance(lags, str) else resolve_lags(series, lags)
+    if channels * most > MOST_INPUTS or ticks * channels * most > MOST_CELLS:
+        raise InputError(
+            f"{ticks:,} rows of {channels} channels at up to {most} lags are too many: a graph "
+            f"takes {MOST_INPUTS:,} channels times lags, and {MOST_CELLS:,} rows times those. "
+            "Use fewer lags or a part of the table"
+        )
+    series, trouble = stationary(series, difference)
+
+    # One sparse channel would take the complete rows from all, except where pairs stand alone.
+    if method != "bivariate" and channels:
+        known = np.isfinite(series[1:] + series[:-1]).sum(axis=0)
+        typical = np.median(known[known > 0]) if known.any() else 0
+        trouble[known < typical / 2] = GAPPY
+    used = np.flatnonzero(trouble != GAPPY)
+    count = resolve_lags(series[:, trouble == ""], "bic" if lags is None else lags)
+
+    graph, part = Graph.too_short(channels, count), np.ix_(used, used)
+    if len(used) > 1:
+        learnt = LEARNERS[method](Task(series[:, used], count, solver, progress))
+        graph.weight[part], graph.selected[part] = learnt.weight, learnt.selected
+        graph.note[part] = learnt.note
+    note = np.where(trouble != "", trouble, graph.note)
+    note = np.where(trouble[:, None] != "", trouble[:, None], note)
+    return Graph.of(graph.weight, graph.selected, note, count)
+
+
+def stationary(values: Floats, difference: bool = True) -> tuple[Floats, Notes]:
+    """Each channel differenced as needed and standardised; and why it cannot be, or ""."""
+    series, trouble = standardise(values), np.full(values.shape[1], "", object)
+    for c in range(values.shape[1] if difference else 0):
+        differences, trouble[c] = settle(series[:, c], UNIT_ROOT_LEVEL)
+        for _ in range(differences):
+            series[:, c] = np.diff(series[:, c], prepend=np.nan)
+    return standardise(series), trouble
