@@ -1,0 +1,94 @@
+"""The flags of every command that reads tables."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from enum import StrEnum
+from math import isfinite
+from typing import Annotated, Any
+
+import typer
+
+from agent.errors import InputError
+from agent.reading.options import TableOptions
+
+__all__ = ["TableOptions", "reads_tables"]
+
+
+class _Mark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading files")
+
+
+def _table_options(
+    timezone: Annotated[str, _flag("The zone of times that name none.", metavar="ZONE")] = "UTC",
+    day_first: Annotated[
+        bool | None, _flag("How to read 01/02/2026.", "--day-first/--month-first")
+    ] = None,
+    decimal: Annotated[_Mark | None, _flag("The decimal mark, if the file leaves it open.")] = None,
+    encoding: Annotated[
+        str | None, _flag("Such as cp1251, for text that is not Unicode.", metavar="NAME")
+    ] = None,
+    time_field: Annotated[
+        str | None, _flag("The column that holds the time.", metavar="COLUMN")
+    ] = None,
+    name_field: Annotated[
+        list[str] | None,
+        _flag("A column that says whose values a row holds. Repeatable.", metavar="COLUMN"),
+    ] = None,
+    sheet: Annotated[str | None, _flag("The sheet of a workbook.", metavar="NAME")] = None,
+    include: Annotated[
+        list[str] | None, _flag("Read only these channels. Repeatable.", metavar="PATTERN")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, _flag("Leave these channels out. Repeatable.", metavar="PATTERN")
+    ] = None,
+    state: Annotated[
+        list[str] | None, _flag("The number for a state word. Repeatable.", metavar="WORD=NUMBER")
+    ] = None,
+) -> TableOptions:
+    from agent.reading.stamps import find_zone
+
+    find_zone(timezone)
+    return TableOptions(
+        timezone=timezone,
+        day_first=day_first,
+        decimal=None if decimal is None else "comma" if decimal is _Mark.COMMA else "point",
+        encoding=encoding,
+        time_field=time_field,
+        name_fields=tuple(name_field or ()),
+        sheet=sheet,
+        include=tuple(include or ()),
+        exclude=tuple(exclude or ()),
+        states=dict(map(_state, state or ())),
+    )
+
+
+def _state(text: str) -> tuple[str, float]:
+    word, _, number = text.rpartition("=")
+    try:
+        if word and isfinite(float(number)):
+            return word, float(number)
+    except ValueError:
+        pass
+    raise InputError(f"--state {text!r} must look like --state AUTO=2")
+
+
+def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags above in place of its parameter `options: TableOptions`."""
+    flags = inspect.signature(_table_options).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *flags.values())]
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        options = _table_options(**{name: arguments.pop(name) for name in flags})
+        command(**arguments, options=options)
+
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_flags

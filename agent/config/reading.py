@@ -1,0 +1,87 @@
+"""How a group's messages are read, and the `[limits]` section."""
+
+from typing import Literal
+
+from pydantic import Field, FiniteFloat, field_validator
+
+from agent.config.section import Duration, Section, parse_duration
+from agent.reading.options import DecimalMark, TableOptions
+from agent.reading.stamps import find_zone
+from agent.reading.topics import check_filter
+
+Format = Literal[
+    "auto", "bare", "json", "msgpack", "telegraf", "influx", "kepware", "opcua", "senml",
+    "sparkplug",
+]  # fmt: skip
+
+
+class Intake(Section):
+    """The keys of a group that say what to read and how."""
+
+    topics: tuple[str, ...] = Field(min_length=1)
+    step: Duration | None = Field(None, gt=0)
+    """The time between ticks. Left out, it is taken from the data."""
+    wait: Duration = parse_duration("2s")
+    """How long, on the wall clock, a tick waits for channels that have not come."""
+    format: Format = "auto"
+    include: tuple[str, ...] = ()
+    """Patterns such as "pump*/flow". With any, only the channels that match one are read."""
+    exclude: tuple[str, ...] = ()
+    timezone: str = "UTC"
+    """The zone of times that name none."""
+    day_first: bool | None = None
+    """Whether 01/02/2026 is the first of February."""
+    decimal: DecimalMark | None = None
+    """The decimal mark of the reference files, where they leave it open."""
+    encoding: str | None = None
+    """The encoding of the reference files, where they are not Unicode."""
+    time_field: str | None = None
+    """The field or column that holds the time, if it has none of the usual names."""
+    name_fields: tuple[str, ...] = ()
+    """Fields, such as "device", whose text tells apart the series that share a topic."""
+    states: dict[str, FiniteFloat] = Field(default_factory=dict)
+    """Numbers for the site's own state words, beside the usual ON and OFF."""
+    hold: bool = False
+    """The devices report by exception: silence means unchanged."""
+    rebirth: bool = False
+    """Ask Sparkplug nodes to repeat a birth that was missed. This writes to the equipment."""
+
+    @field_validator("topics")
+    @classmethod
+    def _valid_filters(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
+        for topic in topics:
+            check_filter(topic)
+        return topics
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        find_zone(name)
+        return name
+
+    def table_options(self) -> TableOptions:
+        """How to read this group's reference files, so that they agree with its messages."""
+        return TableOptions(
+            timezone=self.timezone,
+            day_first=self.day_first,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            time_field=self.time_field,
+            name_fields=self.name_fields,
+            include=self.include,
+            exclude=self.exclude,
+            states=self.states,
+        )
+
+
+class Limits(Section):
+    """Past a limit the message or channel is refused and counted, and other traffic goes on."""
+
+    payload_bytes: int = Field(4 << 20, gt=0)
+    decompressed_bytes: int = Field(16 << 20, gt=0)
+    nesting: int = Field(32, gt=0, le=200)
+    group_channels: int = Field(20_000, gt=0)
+    site_channels: int = Field(200_000, gt=0)
+    name_length: int = Field(256, gt=0)
+    topic_rate: int = Field(50_000, gt=0)
+    """Messages a second on one topic."""

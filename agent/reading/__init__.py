@@ -1,0 +1,1 @@
+"""From messages and files to ticks: `payloads` and `tables` read, `ticks` puts samples in step."""

@@ -1,0 +1,33 @@
+"""What a file cannot say about itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Literal
+
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Whatever is left at its default is found from the file."""
+
+    timezone: str = "UTC"
+    day_first: bool | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    time_field: str | None = None
+    name_fields: tuple[str, ...] = ()
+    sheet: str | None = None
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    states: Mapping[str, float] = field(default_factory=dict)
+
+
+def is_wanted(name: str, include: tuple[str, ...], exclude: tuple[str, ...]) -> bool:
+    """Whether a channel passes the patterns. A name such as "flow [l/s]" also matches itself."""
+
+    def listed(patterns: tuple[str, ...]) -> bool:
+        return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+    return (not include or listed(include)) and not listed(exclude)

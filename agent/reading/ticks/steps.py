@@ -1,0 +1,59 @@
+"""Finding the step from the first samples of a stream."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from statistics import median_low
+
+from agent.blocks import SECOND
+
+_EXACT = 4  # equal intervals that settle a channel's step
+_ENOUGH = 24  # intervals that settle it however they vary
+_PATIENCE = 2000  # samples of one channel, after which slower channels are not waited for
+_ROUND_SECONDS = (
+    0.001, 0.002, 0.005, 0.01, 0.02, 0.025, 0.04, 0.05, 0.1, 0.125, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5,
+    6, 10, 12, 15, 20, 30, 60, 120, 180, 240, 300, 360, 600, 900, 1200, 1800, 3600, 7200, 86_400,
+)  # fmt: skip
+
+
+def usual_interval(times: Iterable[int]) -> int | None:
+    """The step of one channel, undisturbed by jitter and holes; None with fewer than two times."""
+    intervals = [b - a for a, b in pairwise(sorted(set(times)))]
+    if not intervals:
+        return None
+    middle = median_low(intervals)
+    if 2 * intervals.count(middle) > len(intervals):
+        return middle
+    single = [i for i in intervals if middle < 3 * i and 3 * i < 5 * middle]
+    mean = sum(single) // len(single)
+    nearest = min((round(s * SECOND) for s in _ROUND_SECONDS), key=lambda s: abs(s - mean))
+    return nearest if 12 * abs(nearest - mean) <= mean else int(float(f"{mean:.2g}"))
+
+
+class StepFinder:
+    """The step of the median channel, once half of the channels have shown theirs."""
+
+    def __init__(self) -> None:
+        self._times: dict[str | int, list[int]] = {}
+        self._settled: dict[str | int, int] = {}
+
+    def add(self, time: int, channels: Iterable[str | int]) -> int | None:
+        """Note a sample of each of `channels`, and return the step if it is now known."""
+        longest = 0
+        for channel in channels:
+            times = self._times.setdefault(channel, [])
+            if time in times[-_ENOUGH:]:
+                continue
+            times.append(time)
+            longest = max(longest, len(times))
+            if channel not in self._settled and len(times) > _EXACT:
+                exact = len({b - a for a, b in pairwise(times[-_EXACT - 1 :])}) == 1
+                if (exact or len(times) > _ENOUGH) and (step := usual_interval(times)):
+                    self._settled[channel] = step
+        if 2 * len(self._settled) >= len(self._times) > 0 or longest >= _PATIENCE:
+            return self.guess()
+        return None
+
+    def guess(self) -> int:
+        """The best step so far, for a stream that ends before it is known."""
+        steps = (self._settled.get(c) or usual_interval(t) for c, t in self._times.items())
+        return median_low([step for step in steps if step] or [SECOND])

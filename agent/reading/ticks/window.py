@@ -1,0 +1,187 @@
+"""The ticks of a live group that are still open, and when each is released."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, field
+from math import nan
+
+import numpy as np
+
+from agent.blocks import SECOND, Floats, State
+from agent.reading.ticks.grid import Grid, Tick
+
+_LONGEST_WAITS = 15  # in units of `wait`: one slow device holds up the others no longer
+_FORGET_TICKS, _FORGET_TIME = 100, 300 * SECOND  # absent for both, a channel is not waited for
+_MOST_TICKS, _MOST_VALUES = 50_000, 2_000_000
+_LONGEST_HOLD = 10_000  # ticks; a longer silence is a gap, even by exception
+
+
+@dataclass(slots=True)
+class Slot:
+    """A tick and what has come for it. A set of channels is an integer with a bit for each."""
+
+    tick: Tick
+    opened: int  # wall clock
+    touched: int
+    heard: int = 0
+    columns: list[int] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+    standing: list[tuple[int, float]] = field(default_factory=list)  # values that outlast the tick
+
+
+@dataclass(slots=True)
+class _Memory:
+    """What the released ticks taught."""
+
+    recent: int = 0  # channels heard since they were last aged
+    ticks: int = 0
+    aged: int = 0
+    touched: int = 0  # the latest arrival for any released tick
+    spread: int = 0  # how long after a tick's first sample its last has been measured
+    beat: int = 0  # wall time between the last two ticks
+
+
+class Window:
+    """Open ticks in time order, behind the last one released."""
+
+    def __init__(self, grid: Grid, wait: int, expected: int) -> None:
+        self.grid, self._wait = grid, wait
+        self.expected = expected
+        self.slots: list[Slot] = []
+        self.released: Slot | None = None
+        self._memory = _Memory()
+        self._standing: dict[int, float] = {}
+        self._carried: dict[int, float] = {}
+
+    @property
+    def newest(self) -> Slot | None:
+        """The latest tick, open or not."""
+        return self.slots[-1] if self.slots else self.released
+
+    def find(self, time: int, channels: int, now: int) -> Slot | None:
+        """The slot of a sample, opened if need be. `released` or None: it comes too late."""
+        grid, slots = self.grid, self.slots
+        place = len(slots)
+        if place and time < slots[-1].tick.start:
+            place = bisect_right(slots, time + grid.step // 4, key=lambda slot: slot.tick.start)
+        before = slots[place - 1] if place else self.released
+        after = slots[place] if place < len(slots) else None
+        if before is None:
+            tick = grid.first(time)
+        elif grid.is_past(before.tick, time, bool(before.heard & channels)):
+            tick = grid.after(before.tick, time)
+        elif time < before.tick.start - grid.step // 4:
+            return None
+        else:
+            if time - before.tick.start > self._memory.spread and not before.heard & channels:
+                self._memory.spread = time - before.tick.start
+            return before
+        if after and 2 * (after.tick.time - tick.time) < grid.step:
+            return after
+        if before and not after:
+            self._memory.beat = now - before.opened
+        slots.insert(place, Slot(tick, now, now))
+        return slots[place]
+
+    def carry(self, columns: Sequence[int], values: Sequence[float], hold: bool) -> None:
+        """Give values that missed their tick to the next one."""
+        (self._standing if hold else self._carried).update(zip(columns, values, strict=True))
+
+    def due(self, now: int, width: int) -> int:
+        """How many of the oldest slots are complete, have waited enough, or must make room."""
+        count = max(0, len(self.slots) - min(_MOST_TICKS, _MOST_VALUES // max(width, 1)))
+        touched = self._memory.touched
+        for i, slot in enumerate(self.slots):
+            # While a device that lags still fills earlier ticks, the later ones wait for it.
+            touched = max(touched, slot.touched)
+            if i >= count and self.expected & ~slot.heard and now < self._deadline(slot, touched):
+                return i
+        return len(self.slots)
+
+    def _deadline(self, slot: Slot, touched: int) -> int:
+        wait, memory = self._wait, self._memory
+        if 2 * (slot.heard & self.expected).bit_count() <= self.expected.bit_count():
+            # A few channels alone may have a fast clock: the others get time for one more sample.
+            patience = min(3 * self.grid.step // 2, 2 * memory.beat)
+            return touched + wait + max(patience, memory.spread * (slot is self.slots[-1]))
+        deadline = min(touched + wait, slot.opened + _LONGEST_WAITS * wait)
+        if slot is self.slots[-1]:
+            return max(deadline, slot.opened + memory.spread + wait)
+        return deadline
+
+    def idle(self, now: int) -> None:
+        """Open the tick that has passed in silence, if there are values that stand through it."""
+        last, step = self.released, self.grid.step
+        if last and not self.slots and self._is_holding():
+            lag = last.opened - last.tick.start
+            steps = (now - lag - self._wait - last.tick.time) // step - 1
+            # Only a stream in real time says that time has passed; a replay may just have paused.
+            if steps > 0 and abs(lag) <= step + self._wait:
+                time = last.tick.time + steps * step
+                self.slots.append(Slot(Tick(time, time, False), time + lag, 0, self.expected))
+
+    def _is_holding(self) -> bool:
+        return any(value == value for value in self._standing.values())
+
+    def release(self, count: int, width: int, now: int) -> tuple[list[int], list[Floats]]:
+        """The times and rows of the oldest `count` slots, and of held ticks between them."""
+        times: list[int] = []
+        rows: list[Floats] = []
+        step = self.grid.step
+        for slot in self.slots[:count]:
+            row = np.full(width, nan)
+            if self._standing:
+                row[list(self._standing)] = list(self._standing.values())
+            if self.released and self._is_holding():
+                silent = range(self.released.tick.time + step, slot.tick.time - step // 2, step)
+                if len(silent) <= min(_LONGEST_HOLD, _MOST_VALUES // width):
+                    times += silent
+                    rows += [row.copy()] * len(silent)
+            if self._carried:
+                row[list(self._carried)] = list(self._carried.values())
+                self._carried = {}
+            row[slot.columns] = slot.values
+            times.append(slot.tick.time)
+            rows.append(row)
+            self._standing.update(slot.standing)
+            self._remember(slot, now)
+        del self.slots[:count]
+        return times, rows
+
+    def _remember(self, slot: Slot, now: int) -> None:
+        memory = self._memory
+        self.released = Slot(slot.tick, slot.opened, slot.touched, slot.heard)
+        memory.touched = max(memory.touched, slot.touched)
+        memory.recent |= slot.heard
+        memory.ticks += 1
+        memory.aged = memory.aged or now
+        if memory.ticks >= _FORGET_TICKS and now - memory.aged >= _FORGET_TIME:
+            self.expected = memory.recent
+            memory.recent, memory.ticks, memory.aged = 0, 0, now
+
+    def state(self) -> State:
+        def plain(s: Slot) -> list[object]:
+            lists = list(s.columns), list(s.values), list(s.standing)
+            return [astuple(s.tick), s.opened, s.touched, hex(s.heard), *lists]
+
+        return {
+            "expected": hex(self.expected),
+            "slots": [plain(slot) for slot in self.slots],
+            "released": plain(self.released) if self.released else None,
+            "memory": [hex(self._memory.recent), *astuple(self._memory)[1:]],
+            "standing": list(self._standing.items()),
+            "carried": list(self._carried.items()),
+        }
+
+    def restore(self, state: State) -> None:
+        slots = [
+            Slot(Tick(*tick), opened, touched, int(heard, 16), *map(list, lists))
+            for tick, opened, touched, heard, *lists in filter(
+                None, [state["released"], *state["slots"]]
+            )
+        ]
+        self.released = slots.pop(0) if state["released"] else None
+        self.slots = slots
+        self.expected = int(state["expected"], 16)
+        self._memory = _Memory(int(state["memory"][0], 16), *state["memory"][1:])
+        self._standing, self._carried = dict(state["standing"]), dict(state["carried"])

@@ -1,0 +1,36 @@
+"""MQTT topic filters, and the part of a topic that names a channel."""
+
+from agent.errors import InputError
+
+
+def _levels(topic_filter: str) -> list[str]:
+    levels = topic_filter.split("/")
+    return levels[2:] if levels[0] == "$share" and len(levels) > 2 else levels
+
+
+def check_filter(topic_filter: str) -> None:
+    """Refuse a filter that a broker would refuse."""
+    levels = _levels(topic_filter)
+    if not topic_filter or "\0" in topic_filter or len(topic_filter.encode()) > 65_535:
+        raise InputError(f"{topic_filter[:80]!r} is not a topic filter: write one like plant/#")
+    if "#" in levels[:-1] or any(len(x) > 1 and ("#" in x or "+" in x) for x in levels):
+        raise InputError(
+            f"{topic_filter!r} is not a topic filter: + and # each stand for a whole level, "
+            "and # comes last"
+        )
+
+
+def wildcard_levels(topic_filter: str, topic: str) -> list[int] | None:
+    """The numbers of the topic's levels that the wildcards matched; None if it does not match."""
+    wanted, levels = _levels(topic_filter), topic.split("/")
+    if topic.startswith("$") and wanted[0] in ("#", "+"):
+        return None
+    matched: list[int] = []
+    for i, want in enumerate(wanted):
+        if want == "#":
+            return matched + list(range(i, len(levels)))
+        if i >= len(levels) or want not in ("+", levels[i]):
+            return None
+        if want == "+":
+            matched.append(i)
+    return matched if len(levels) == len(wanted) else None
