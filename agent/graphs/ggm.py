@@ -42,7 +42,7 @@ def refit(
     Rows that lack the target or an input of the reference equation are left out.
     """
     inputs, target, reference = (
-        np.require(array, np.float64, "CW") for array in (inputs, target, reference)
+        np.require(array, np.float64, ["C", "W"]) for array in (inputs, target, reference)
     )
     if inputs.shape != (len(target), len(reference)):
         raise ValueError("inputs, target and reference do not fit together")
@@ -96,8 +96,9 @@ def score_window(
     if neighbourhood:
         for j in range(size):
             subtract(aim, -reference[j], gram[j])
-    # Typed as the solver's own callers pass them, so that it is compiled only once.
-    descend(gram, units, aim, penalty, beta, np.bool_(True), 1e-7, np.int64(200), np.int64(0))
+    # For plain literals numba would compile the solver a second time.
+    together, sweeps, seed = np.bool_(True), np.int64(200), np.int64(0)
+    descend(gram, units, aim, penalty, beta, together, 1e-7, sweeps, seed)  # type: ignore[arg-type]
 
     for j in range(size):
         if not neighbourhood or units[j] == 0.0:

@@ -62,7 +62,7 @@ def choose(gram: Floats, moments: Floats, rows: int, own: Flags, fit: Fit, size:
     for _ in range(PATH_STEPS):
         levels *= PATH_RATIO
         beta[live] = fit(live, levels[live], beta[live])
-        live = live[[consider(t) for t in live]]
+        live = live[[consider(t) for t in live.tolist()]]
         live = live[levels[live] > NOISE_LEVEL * np.sqrt(variance[live] * size / rows)]
         if not len(live):
             break

@@ -31,7 +31,7 @@ class SlidingGranger:
         self._pairs = np.ascontiguousarray(places.reshape(-1, 2), np.int64)
         self._lag, self._window, self._tick = lag, window, 0
         width, ring = 2 * lag + 3, (len(self._columns), 1 << window.bit_length())
-        self._arrays = {
+        self._arrays: State = {
             "values": np.zeros(ring),
             # How many known values in a row end at that tick, counted up to lag + 1.
             "runs": np.zeros(ring, np.int16),

@@ -117,7 +117,7 @@ def differences_needed(series: Floats, level: float = 0.05) -> int | None:
 
 def _factor(gram: Floats) -> Floats | None:
     try:
-        factor = np.linalg.cholesky(gram)
+        factor = np.asarray(np.linalg.cholesky(gram), np.float64)
     except np.linalg.LinAlgError:
         return None
     return factor if (factor.diagonal() ** 2 > DEPENDENT * gram.diagonal()).all() else None

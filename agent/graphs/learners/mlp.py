@@ -2,13 +2,13 @@
 
 Training goes from a light penalty to a heavy one, because a source with a purely nonlinear effect
 has no gradient at zero and could never enter. Held-out blocks of time choose each target's
-penalty, and a source is selected if those rows are forecast significantly worse without it.
+penalty. A source is selected if the network, its output layer refitted, does worse without it:
+over all rows by more than the extended BIC's price, and on the held-out rows too.
 """
 
 import numpy as np
 
 from agent.blocks import Flags, Floats
-from agent.graphs.granger import discoveries
 from agent.graphs.learners.design import design
 from agent.graphs.learners.graph import Graph, Task
 from agent.graphs.learners.networks import Networks, Singles
@@ -19,6 +19,8 @@ TARGETS_AT_ONCE = 10
 # In units of the penalty that just keeps out a source that is noise.
 PENALTIES = (0.06, 0.12, 0.25, 0.5, 1.0, 2.0)
 FIRST_TRIALS, TRIALS = 300, 150
+# Of a target's variance. Below this the error is the small network's own, and any input patches it.
+LEAST_ERROR = 0.05
 
 
 def mlp(task: Task) -> Graph:
@@ -30,17 +32,15 @@ def mlp(task: Task) -> Graph:
     inputs, targets = data.inputs[rows].astype(np.float32), data.targets[rows].astype(np.float32)
     held = np.arange(len(rows)) * 20 // len(rows) % 4 == 2
     networks = Networks(channels, task.lags)
-    weight, p = np.empty((channels, channels)), np.empty((channels, channels))
+    weight, selected = np.empty((channels, channels)), np.empty((channels, channels), np.bool_)
     for first in range(0, channels, TARGETS_AT_ONCE):
         block = slice(first, first + TARGETS_AT_ONCE)
         wanted = targets.T[block]
         parameters = _fit(networks, inputs, wanted, held)
         weight[:, block] = np.linalg.norm(networks.groups(parameters), axis=2).T
-        p[:, block] = _needed(networks, parameters, inputs[held], wanted[:, held])
+        for c, network in enumerate(parameters, first):
+            selected[:, c] = _needed(networks, network[None], inputs, targets[:, c], held)
         task.progress(min(block.stop / channels, 1))
-    made = (data.note == "") & ~np.eye(channels, dtype=bool)
-    selected = np.zeros_like(made)
-    selected[made] = discoveries(p[made])
     return Graph.of(weight, selected, data.note, task.lags)
 
 
@@ -49,13 +49,14 @@ def _fit(networks: Networks, inputs: Singles, targets: Singles, held: Flags) -> 
     seen, wanted = inputs[~held], np.ascontiguousarray(targets[:, ~held])
     unit = (np.sqrt(networks.lags) + np.sqrt(2 * np.log(networks.channels))) / np.sqrt(len(seen))
     parameters = networks.initial(len(targets), np.random.default_rng(0))
-    path, errors = [], []
+    path: list[Singles] = []
+    errors: list[Singles] = []
     for share in PENALTIES:
         penalties = np.full((len(targets), networks.channels), share * unit, np.float32)
         trials = TRIALS if path else FIRST_TRIALS
         parameters = networks.train(parameters, seen, wanted, penalties, trials)
         path.append(parameters)
-        errors.append(_errors(networks, parameters, inputs[held], targets[:, held]))
+        errors.append((networks.predict(parameters, inputs[held])[0] - targets[:, held]) ** 2)
     each = np.arange(len(targets))
     loss = np.array(errors)  # (penalties, networks, rows)
     excess = loss - loss[loss.mean(axis=2).argmin(axis=0), each]
@@ -63,19 +64,24 @@ def _fit(networks: Networks, inputs: Singles, targets: Singles, held: Flags) -> 
     return np.array(path)[len(path) - 1 - close[::-1].argmax(axis=0), each]
 
 
-def _needed(networks: Networks, parameters: Singles, inputs: Singles, targets: Singles) -> Floats:
-    """One-sided p-values (sources, networks) for a rise in squared error without the source."""
-    from scipy.special import stdtr
+def _needed(
+    networks: Networks, network: Singles, inputs: Singles, target: Singles, held: Flags
+) -> Flags:
+    """Which sources one `network` (1, size) cannot do without."""
 
-    full = _errors(networks, parameters, inputs, targets)
-    t = np.empty((networks.channels, len(parameters)))
-    for source in range(networks.channels):
-        without = parameters.copy()
+    def errors(parameters: Singles) -> Floats:
+        hidden = networks.predict(parameters, inputs)[1][0]
+        features = np.column_stack([hidden.T, np.ones(len(inputs))])
+        output = np.linalg.lstsq(features[~held], target[~held], 1e-4)[0]
+        return (target - features @ output) ** 2 + LEAST_ERROR
+
+    full, rows = errors(network), len(inputs)
+    price = networks.lags * np.log(rows) + 2 * np.log(networks.channels)
+    needed = networks.groups(network)[0].any(axis=1)
+    for source in np.flatnonzero(needed):
+        without = network.copy()
         networks.groups(without)[:, source] = 0
-        rise = _errors(networks, without, inputs, targets) - full
-        t[source] = rise.mean(axis=1) * np.sqrt(len(inputs)) / (rise.std(axis=1, ddof=1) + 1e-9)
-    return stdtr(len(inputs) - 1, -t)
-
-
-def _errors(networks: Networks, parameters: Singles, inputs: Singles, targets: Singles) -> Singles:
-    return (networks.predict(parameters, inputs)[0] - targets) ** 2
+        worse = errors(without)
+        gain = rows * np.log(worse.mean() / full.mean())
+        needed[source] = gain > price and worse[held].mean() > full[held].mean()
+    return needed

@@ -43,7 +43,7 @@ def solve(
     """
     if solver not in SOLVERS:
         raise InputError(f"unknown solver {solver!r}: choose one of {', '.join(SOLVERS)}")
-    gram, moments = (np.require(array, np.float64, "CW") for array in (gram, moments))
+    gram, moments = (np.require(array, np.float64, ["C", "W"]) for array in (gram, moments))
     beta = np.zeros(moments.shape) if start is None else np.array(start, np.float64, order="C")
     if moments.ndim != 2 or gram.shape != (moments.shape[1],) * 2 or beta.shape != moments.shape:
         raise InputError("gram must be (inputs, inputs), and moments and start (targets, inputs)")

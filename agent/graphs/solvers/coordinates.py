@@ -78,7 +78,8 @@ def volley(
 def newton(gram: Floats, penalty: Floats, beta: Floats, pull: Floats) -> None:
     """Go to the minimum for the present signs, dropping each input that reaches zero on the way."""
     used = np.empty(len(beta), np.int64)
-    size = np.int64(0)
+    # Not a literal 0, for which numba would compile each kernel below a second time.
+    size = int(np.int64(0))
     for j in range(len(beta)):
         if beta[j] != 0.0:
             used[size] = j

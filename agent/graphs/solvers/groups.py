@@ -6,6 +6,7 @@ coordinate descent.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent.blocks import Floats
 from agent.graphs.solvers.solution import Solution
@@ -14,7 +15,7 @@ STEPS_PER_CHECK = 10
 OVER_RELAXATION = 1.6
 
 
-def shrink_groups(values: Floats, amounts: Floats) -> Floats:
+def shrink_groups(values: NDArray[np.floating], amounts: NDArray[np.floating]) -> Floats:
     """Shorten each vector along the last axis by its amount, stopping at zero."""
     length = np.sqrt(np.einsum("...i,...i->...", values, values))
     kept = np.maximum(length - amounts, 0) / np.maximum(length, 1e-30)

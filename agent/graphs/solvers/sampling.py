@@ -32,7 +32,7 @@ def sample_rows(
     seed: int,
 ) -> Solution:
     """Improve `beta` (targets, inputs) in place, one target after another."""
-    inputs = np.require(rows[0], np.float64, "CW")
+    inputs = np.require(rows[0], np.float64, ["C", "W"])
     barred = np.isinf(penalties) | (gram.diagonal() <= 0)
     beta[barred] = 0
     # No single row can then throw the coefficients further out than they were.
