@@ -9,8 +9,10 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
+import pytest
 import tomli_w
 
 from actors.broker import free_port
@@ -20,6 +22,8 @@ from agent.config.mqtt import Mqtt
 MOSQUITTO = shutil.which("mosquitto")
 CAUSEWATCH = [sys.executable, "-m", "agent.cli"]
 DEEP_QUEUE = "max_queued_messages 1000000\nset_tcp_nodelay true\n"
+
+needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not on PATH")
 
 
 def until(condition, what, seconds=120):
@@ -47,6 +51,24 @@ class Mosquitto:
         self._file.write_text(
             f"user {getpass.getuser()}\nlog_dest none\nlistener {self.port} 127.0.0.1\n{settings}\n"
         )
+
+    @classmethod
+    def with_rules(cls, folder, subscribe):
+        """One that grants only this subscription, and lets nobody publish."""
+        libraries = ("usr/lib", "usr/lib/*", "usr/lib64", "usr/local/lib")
+        plugins = [p for lib in libraries for p in Path("/").glob(f"{lib}/mosquitto_dynamic_sec*")]
+        if not plugins:
+            pytest.skip("Mosquitto's dynamic security plugin is not installed")
+        rule = {"acltype": "subscribePattern", "topic": subscribe, "allow": True}
+        rules = {
+            "defaultACLAccess": {"publishClientSend": False, "subscribe": False},
+            "roles": [{"rolename": "reader", "acls": [rule]}],
+            "groups": [{"groupname": "anyone", "roles": [{"rolename": "reader"}]}],
+            "anonymousGroup": "anyone",
+        }
+        (folder / "rules.json").write_text(json.dumps(rules))
+        plugin = f"plugin {plugins[0]}\nplugin_opt_config_file {folder}/rules.json"
+        return cls(folder, f"allow_anonymous true\n{plugin}")
 
     def start(self):
         self.process = subprocess.Popen([MOSQUITTO, "-c", self._file])
@@ -106,6 +128,7 @@ class Agent:
         self.settings = {"site": site, "state_dir": "state", **settings}
         self.settings["mqtt"] = {"url": url, **settings.get("mqtt", {})}
         self.settings["ray"] = {"dashboard": False, **settings.get("ray", {})}
+        self.settings["console"] = {"port": 0, **settings.get("console", {})}
         self.config, self.state_dir = folder / "site.toml", folder / "state"
         self._log = folder / "agent.log"
         self.process = None

@@ -6,6 +6,7 @@ from pathlib import Path
 from pydantic import Field, field_validator
 
 from agent.config.cluster import Cluster
+from agent.config.console import Console, Webhook
 from agent.config.detection import Detection
 from agent.config.groups import Group, Name
 from agent.config.mqtt import Mqtt
@@ -26,6 +27,8 @@ class Site(Section):
     detection: Detection = Detection()
     limits: Limits = Limits()
     storage: Storage = Storage()
+    console: Console = Console()
+    webhook: Webhook | None = None
     ray: Cluster = Cluster()
 
     @field_validator("groups")

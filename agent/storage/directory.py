@@ -84,7 +84,7 @@ class StateDirectory:
         if full:
             return (
                 f"the disk of {self.root} is full: free some space, or lower [storage] max_size. "
-                "Nothing acknowledged is lost, the broker queues the rest, and work resumes by itself"
+                "Nothing acknowledged is lost: the broker queues the rest until work resumes"
             )
         return f"cannot use {self.root}: {error}"
 

@@ -1,0 +1,57 @@
+"""The coordinator actor: it gathers the history, and spreads training over Ray tasks."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import ray
+from threadpoolctl import threadpool_limits
+
+from actors.parcel import Parcel
+from actors.process import start_actor
+from agent.config.site import Site
+from agent.live.retraining import Attempt, Request, retrain
+
+_Worker = tuple[str, int]  # node and process
+
+
+@ray.remote(num_cpus=1, max_retries=5, scheduling_strategy="SPREAD")
+def train_block(function: Callable[[Any], Any], job: Any) -> tuple[_Worker, Parcel]:
+    """A worker needs no file: each job holds its targets and their screened inputs."""
+    with threadpool_limits(1):
+        return (ray.get_runtime_context().get_node_id(), os.getpid()), Parcel(function(job))
+
+
+class CoordinatorActor:
+    """It keeps nothing between trainings, so one that dies is simply asked again."""
+
+    def __init__(self, site: Site) -> None:
+        start_actor()
+        self._site = site
+        self._workers: set[_Worker] = set()
+
+    def __repr__(self) -> str:
+        return "gathers the history and spreads training over the workers"
+
+    def train(self, request: Request) -> Attempt:
+        self._workers = set()
+        attempt = retrain(self._site, request, self._spread)
+        return replace(attempt, workers=len(self._workers))
+
+    def _spread(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+        """Two jobs for each worker keep them all busy, and bound the memory."""
+        workers = self._site.ray.workers or int(ray.cluster_resources().get("CPU", 1))
+        flight: deque[Any] = deque()
+        for job in jobs:
+            flight.append(train_block.remote(Parcel(function), Parcel(job)))
+            if len(flight) > 2 * workers:
+                yield self._result(flight.popleft())
+        while flight:
+            yield self._result(flight.popleft())
+
+    def _result(self, task: Any) -> Any:
+        worker, result = ray.get(task)
+        self._workers.add(worker)
+        return result

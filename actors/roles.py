@@ -1,0 +1,113 @@
+"""Placing the actors, and keeping the two that run for ever running."""
+
+import logging
+import time
+from concurrent.futures import Future, wait
+from typing import Any, Generic, TypeVar
+
+import ray
+from pydantic import SecretStr
+from ray.exceptions import RayError, RayTaskError
+
+from actors.coordinator import CoordinatorActor
+from actors.diagnosis import DiagnosisActor
+from actors.gateway import GatewayActor
+from actors.groups import GroupActor, group_actor_name
+from agent.config.site import Site
+from agent.errors import InputError
+from agent.live.status import IntakeStatus, PipelineStatus
+from agent.storage.directory import StateDirectory
+
+log = logging.getLogger(__name__)
+
+S = TypeVar("S")
+
+_RETRY_SECONDS = 1.0
+_STOP_SECONDS = 10
+
+
+def cause_of(error: BaseException) -> BaseException:
+    """What an actor raised, without the traceback that Ray adds to its text."""
+    while isinstance(error, RayTaskError):
+        error = error.cause
+    return error
+
+
+class Role(Generic[S]):
+    """An actor whose `run` recovers from the disk each time, and is called again when it fails."""
+
+    def __init__(self, name: str, actor: Any, directory: StateDirectory) -> None:
+        self.actor = actor
+        self.status: S | None = None
+        self.problem: str | None = None
+        self._name, self._directory = name, directory
+        self._run: Future[None] | None = None
+        self._asked: Future[tuple[S | None, str | None]] | None = None
+        self._failure: str | None = None
+        self._retry_at = 0.0
+
+    def tend(self) -> None:
+        """Never blocks. Raises `InputError` if only a change of the configuration can help."""
+        if self._run and self._run.done():
+            self._failed(cause_of(self._run.exception() or RuntimeError("it stopped")))
+        if self._run is None and time.monotonic() >= self._retry_at:
+            self._run = self.actor.run.remote(self.status is not None).future()
+        if self._asked and not self._asked.done():
+            return
+        if self._asked and not self._asked.exception():
+            status, problem = self._asked.result()
+            if status and time.monotonic() > self._retry_at + _RETRY_SECONDS:
+                self._failure = None
+            self.status, self.problem = status or self.status, self._failure or problem
+        self._asked = self.actor.status.remote().future()
+
+    def stop(self) -> None:
+        self.actor.stop.remote()
+        wait([self._run] if self._run else [], _STOP_SECONDS)
+
+    def _failed(self, error: BaseException) -> None:
+        if isinstance(error, InputError):
+            raise error
+        foreseen = f"the {self._name} actor is restarting" if isinstance(error, RayError) else None
+        foreseen = foreseen or self._directory.trouble(error)
+        failure = foreseen or f"the {self._name} actor failed and starts again: {error!r}"
+        if failure != self._failure:
+            log.error(
+                "%s", failure, exc_info=None if foreseen else self._run and self._run.exception()
+            )
+        self.problem = self._failure = failure
+        self._run, self._retry_at = None, time.monotonic() + _RETRY_SECONDS
+
+
+def start_roles(
+    site: Site, client_id: str, password: SecretStr | None
+) -> tuple[Role[IntakeStatus], Role[PipelineStatus], list[Any]]:
+    """The gateway, the diagnosis, and the other actors, which live while their handles do.
+
+    Those that use the state directory stay on this node. Groups go to any, and move if it dies.
+    """
+    here = {"label_selector": {"ray.io/node-id": ray.get_runtime_context().get_node_id()}}
+    gateway = _actor(GatewayActor, "gateway", max_concurrency=2, **here).remote(
+        site, client_id, password
+    )
+    coordinator = _actor(CoordinatorActor, "coordinator", **here).remote(site)
+    groups = [
+        _actor(GroupActor, group_actor_name(share), scheduling_strategy="SPREAD").remote(
+            share, site.detection
+        )
+        for share in site.shares
+    ]
+    diagnosis = _actor(DiagnosisActor, "diagnosis", max_concurrency=4, **here).remote(
+        site, groups, coordinator
+    )
+    directory = StateDirectory(site.state_dir)
+    return (
+        Role("gateway", gateway, directory),
+        Role("diagnosis", diagnosis, directory),
+        [coordinator, *groups],
+    )
+
+
+def _actor(shell: type, name: str, **options: Any) -> Any:
+    """With no CPU of its own an actor never waits for a slot, and training gets them all."""
+    return ray.remote(shell).options(name=name, num_cpus=0, max_restarts=-1, **options)

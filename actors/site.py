@@ -1,0 +1,154 @@
+"""The running site, as its own process sees it: it tends the actors and speaks for them."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import ray
+from agent.console.webhook import WebhookSender
+from ray.exceptions import RayError
+
+from actors.cluster import Running
+from actors.gauges import Gauges
+from actors.publisher import OUTLET, Publisher
+from actors.roles import cause_of, start_roles
+from agent.blocks import Channel
+from agent.config.site import Site
+from agent.errors import InputError
+from agent.incidents.events import Action, Json
+from agent.live.commands import obey
+from agent.live.models import Models
+from agent.live.notices import Notices
+from agent.live.status import compose
+from agent.live.view import Status
+from agent.storage.directory import StateDirectory
+from agent.storage.incidents import IncidentStore
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.02
+_STATUS_SECONDS = 0.5
+_PRUNE_SECONDS = 600
+_ACTION_SECONDS = 30
+_MOST_COMMANDS = 100
+
+
+class LiveSite:
+    """The `SiteView` of a real site. `serve` must be running for it to stay current."""
+
+    def __init__(
+        self,
+        site: Site,
+        client_id: str,
+        store: IncidentStore,
+        cluster: Running,
+        webhook: WebhookSender | None,
+    ) -> None:
+        self._site, self._store, self._cluster = site, store, cluster
+        self._webhook = webhook
+        self._directory = StateDirectory(site.state_dir)
+        self._status = compose(site, None, None)
+        password = site.mqtt.password()
+        self._publisher = Publisher(site, f"{client_id}-out", password, store, self._status)
+        self._gateway, self._diagnosis, self._others = start_roles(site, client_id, password)
+        self._models, self._gauges = Models(self._directory), Gauges()
+        self._notices = Notices(log)
+        self._commands = ThreadPoolExecutor(1, "commands")
+        self._command_slots = threading.Semaphore(_MOST_COMMANDS)
+        self._disk_trouble: str | None = None
+
+    def serve(self, finished: Callable[[], bool]) -> None:
+        """Run until `finished()`, then stop the actors at a checkpoint."""
+        next_status = next_prune = 0.0
+        try:
+            while not finished():
+                self._publish()
+                if (clock := time.monotonic()) >= next_status:
+                    next_status = clock + _STATUS_SECONDS
+                    self._report()
+                if clock >= next_prune:
+                    next_prune = clock + _PRUNE_SECONDS
+                    self._cluster.prune_logs()
+        finally:
+            self._commands.shutdown(wait=False, cancel_futures=True)
+            self._gateway.stop()
+            self._diagnosis.stop()
+            self._publisher.close(self._status)
+
+    def status(self) -> Status:
+        return self._status
+
+    def incidents(self, limit: int, offset: int = 0, open_only: bool = False) -> list[Json]:
+        return self._store.incidents(limit, offset, open_only)
+
+    def incident(self, id: str) -> Json | None:
+        return self._store.incident(id)
+
+    def graph(self) -> list[tuple[Channel, Channel, float]]:
+        in_use = self._status["model"]
+        model = self._models.get(in_use["version"]) if in_use else None
+        return model.edges() if model else []
+
+    def act(self, action: Action) -> Json:
+        self._ask(self._diagnosis.actor.act.remote(action))
+        stored = self._store.incident(action.incident)
+        assert stored  # the diagnosis has just stored an event of it
+        return stored["events"][-1]
+
+    def retrain(self) -> None:
+        self._ask(self._diagnosis.actor.retrain.remote())
+
+    def _ask(self, call: Any) -> None:
+        try:
+            ray.get(call, timeout=_ACTION_SECONDS)
+        except RayError as error:
+            if isinstance(cause := cause_of(error), InputError):
+                raise cause from None
+            why = "the diagnosis did not answer" if isinstance(cause, RayError) else None
+            why = why or self._directory.trouble(cause) or repr(cause)
+            raise InputError(f"the action may not be stored, so try again: {why}") from None
+
+    def _publish(self) -> None:
+        try:
+            commands = self._publisher.turn(_POLL_SECONDS)
+        except sqlite3.Error as error:  # the event goes out again once the disk lets us note it
+            self._disk_trouble = self._directory.trouble(error)
+            return
+        for payload, retained in commands:
+            if self._command_slots.acquire(blocking=False):
+                self._commands.submit(self._obey, payload, retained)
+            else:
+                self._notices.warn("commands", time.time_ns(), "ignored a command: too many wait")
+
+    def _obey(self, payload: bytes, retained: bool) -> None:
+        try:
+            obey(self, payload, retained=retained)
+        except InputError as error:
+            self._notices.warn("commands", time.time_ns(), f"ignored a command: {error}")
+        finally:
+            self._command_slots.release()
+
+    def _report(self) -> None:
+        self._gateway.tend()
+        self._diagnosis.tend()
+        parts = (self._gateway, self._diagnosis, self._publisher, self._webhook)
+        problems = [part.problem for part in parts if part]
+        status = compose(
+            self._site,
+            self._gateway.status,
+            self._diagnosis.status,
+            list(dict.fromkeys(filter(None, (*problems, self._disk_trouble)))),
+            self._store.count_open(),
+            self._store.count_unsent(OUTLET),
+        )
+        if self._webhook:
+            status["drops"] |= self._webhook.drops
+        if status["state"] != self._status["state"]:
+            log.info("%s is %s", self._site.site, status["state"])
+        self._status, self._disk_trouble = status, None
+        self._publisher.report(status)
+        self._gauges.set(status)

@@ -1,0 +1,23 @@
+"""`causewatch check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def check(
+    config: Annotated[Path, typer.Option(help="The site's configuration.", metavar="FILE")],
+) -> None:
+    """Validate a configuration and its reference files, and say what it means.
+
+    It connects to nothing and changes nothing.
+    """
+    from actors.mqtt import new_client
+    from agent.config.loading import load_site
+    from agent.live.meaning import meaning
+
+    site = load_site(config)
+    site.mqtt.password()
+    new_client(site.mqtt)  # which reads the certificates
+    print("\n".join([*meaning(site), f"{config} is valid."]))

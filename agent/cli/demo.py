@@ -1,0 +1,41 @@
+"""`causewatch demo`."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_SEED = 1
+
+
+def demo(
+    keep: Annotated[
+        bool, typer.Option("--keep", help="Stay up after the incident, until Ctrl-C.")
+    ] = False,
+) -> None:
+    """Watch a simulated satellite develop a fault, and see the incident that names its cause.
+
+    The whole live system runs, on loopback and in a temporary folder: broker, Ray and console.
+    """
+    from contextlib import closing
+
+    from actors.broker import free_port
+    from actors.downlink import Downlink
+    from actors.launch import launch
+    from agent.simulating.scenario import Scenario
+    from agent.simulating.story import tell
+
+    print("Starting a broker, Ray and the agent. The first start also compiles.", flush=True)
+    scenario = Scenario(time.time_ns(), _SEED)
+    with tempfile.TemporaryDirectory(prefix="causewatch-demo-") as folder:
+        sections = {"mqtt": {"embedded_port": free_port()}, "ray": {"dashboard": keep}}
+        site = scenario.site(Path(folder), sections)
+        with launch(site, quiet=True) as launched, closing(Downlink(site)) as downlink:
+            if keep:
+                print(launched.greeting, flush=True)
+            story = tell(
+                scenario, launched.view, downlink, launched.signed_in_url if keep else None
+            )
+            launched.serve(lambda: next(story, True))

@@ -1,0 +1,40 @@
+"""The payloads of the `commands` topic."""
+
+from typing import Literal
+
+from pydantic import Field, ValidationError
+
+from agent.config.section import Duration, Section
+from agent.errors import InputError
+from agent.incidents.events import Action
+from agent.live.view import SiteView
+
+_MOST_BYTES = 4096
+
+
+class _Command(Section):
+    command: Literal["acknowledge", "shelve", "accept", "retrain"]
+    incident: str | None = None
+    duration: Duration | None = Field(None, gt=0)
+
+
+def obey(view: SiteView, payload: bytes, *, retained: bool) -> None:
+    """Raises `InputError` for a command that is not carried out."""
+    if retained:
+        raise InputError("it is retained, and would be carried out again at every start")
+    if len(payload) > _MOST_BYTES:
+        raise InputError(f"it is longer than {_MOST_BYTES} bytes")
+    try:
+        given = _Command.model_validate_json(payload)
+    except ValidationError as error:
+        mistake = error.errors()[0]
+        key = "".join(f"{part!r}: " for part in mistake["loc"])
+        raise InputError(key + mistake["msg"]) from None
+    if given.command == "retrain":
+        view.retrain()
+    elif given.incident is None:
+        raise InputError(f"{given.command} needs an incident")
+    elif (given.command == "shelve") != (given.duration is not None):
+        raise InputError('shelve, and only shelve, needs a duration such as "2h"')
+    else:
+        view.act(Action(given.command, given.incident, given.duration or 0))

@@ -1,0 +1,143 @@
+"""From messages to rounds of ticks. The same calls always give the same rounds."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from functools import lru_cache
+
+from agent.blocks import State
+from agent.config.groups import Group
+from agent.config.reading import Limits
+from agent.config.site import Site
+from agent.errors import InputError
+from agent.live.notices import Notices
+from agent.live.rounds import Rounds
+from agent.live.status import GroupIntake, IntakeStatus
+from agent.reading.payloads import Allowance, Decoder, Reading
+from agent.reading.ticks import Aligner
+from agent.storage.ticks import Round
+
+log = logging.getLogger(__name__)
+
+Message = tuple[str, bytes, bool]
+"""Topic, payload, and whether the broker had retained it."""
+
+
+class _Feed:
+    """One group's way in."""
+
+    def __init__(self, group: Group, limits: Limits, allowance: Allowance) -> None:
+        self.name = group.name
+        self.decoder = Decoder(group, limits, allowance)
+        self.aligner = Aligner(group.step, group.wait)
+        self.samples = 0
+        self.released = 0
+        self.channels = 0
+
+    @property
+    def done(self) -> int:
+        """How many of its samples have left the aligner."""
+        return self.samples - self.aligner.pending
+
+
+class Intake:
+    """Decodes and aligns every group. A bad message is counted and logged, and nothing more."""
+
+    def __init__(self, site: Site) -> None:
+        allowance = Allowance(site.limits.site_channels)
+        self._feeds = [_Feed(group, site.limits, allowance) for group in site.groups]
+        self._feeds_of = lru_cache(1 << 17)(self._match)
+        # A group may spend its own wait on a tick before the others can wait for that tick.
+        self.wait = 2 * max(group.wait for group in site.groups)
+        self._rounds = Rounds([group.name for group in site.groups], self.wait)
+        self._notices = Notices(log)
+        self._samples = self._rejected = 0
+        self._drops: Counter[str] = Counter()
+
+    def add(self, messages: Iterable[Message], now: int) -> None:
+        batches: dict[_Feed, list[Reading]] = {}
+        for topic, payload, retained in messages:
+            feeds = self._feeds_of(topic)
+            refused = False
+            for feed in feeds:
+                try:
+                    readings = feed.decoder.decode(topic, payload, now, retained)
+                except Exception as error:  # even a fault of ours must not stop intake
+                    refused = True
+                    text = f"{feed.name}: refused a message on {topic[:200]!r}: {error}"
+                    self._notices.warn(
+                        feed.name, now, text, trace=not isinstance(error, InputError)
+                    )
+                else:
+                    batches.setdefault(feed, []).extend(readings)
+            self._rejected += refused
+            if not feeds:
+                self._drops["messages for no group"] += 1
+        for feed, readings in batches.items():
+            accepted = feed.aligner.add(readings, now)
+            feed.samples += accepted
+            self._samples += accepted
+
+    def take(self, now: int) -> Round | None:
+        """The next round, if there is one."""
+        for feed in self._feeds:
+            if block := feed.aligner.take(now):
+                self._rounds.add(feed.name, block, feed.done, now)
+                feed.channels = len(block.channels)
+        released = self._rounds.release(now) or Round({}, {})
+        for feed in self._feeds:
+            # Values can also leave the aligner in no tick, and are then dealt with too.
+            if not self._rounds.holds(feed.name) and (done := feed.done) != feed.released:
+                released.samples[feed.name] = done
+            feed.released = released.samples.get(feed.name, feed.released)
+        return released if released.blocks or released.samples else None
+
+    def interrupt(self) -> None:
+        """The broker has been away, so the silence since then does not mean unchanged."""
+        for feed in self._feeds:
+            feed.aligner.interrupt()
+
+    def requests(self, now: int) -> list[tuple[str, bytes]]:
+        """What the decoders want published."""
+        return [request for feed in self._feeds for request in feed.decoder.requests(now)]
+
+    def status(self) -> IntakeStatus:
+        groups = {
+            feed.name: GroupIntake(
+                feed.samples,
+                feed.channels,
+                dict(feed.decoder.drops + feed.aligner.drops),
+                feed.aligner.waiting_for(),
+            )
+            for feed in self._feeds
+        }
+        return IntakeStatus(self._samples, self._rejected, dict(self._drops), groups)
+
+    def state(self) -> State:
+        return {
+            "samples": self._samples,
+            "rejected": self._rejected,
+            "drops": dict(self._drops),
+            "rounds": self._rounds.state(),
+            "groups": {
+                feed.name: {
+                    "counts": [feed.samples, feed.released, feed.channels],
+                    "decoder": feed.decoder.state(),
+                    "aligner": feed.aligner.state(),
+                }
+                for feed in self._feeds
+            },
+        }
+
+    def restore(self, state: State) -> None:
+        self._samples, self._rejected = state["samples"], state["rejected"]
+        self._drops = Counter(state["drops"])
+        self._rounds.restore(state["rounds"])
+        for feed in self._feeds:
+            if saved := state["groups"].get(feed.name):
+                feed.samples, feed.released, feed.channels = saved["counts"]
+                feed.decoder.restore(saved["decoder"])
+                feed.aligner.restore(saved["aligner"])
+
+    def _match(self, topic: str) -> list[_Feed]:
+        return [feed for feed in self._feeds if feed.decoder.matches(topic)]

@@ -1,0 +1,50 @@
+"""A configuration in plain words, for `causewatch check`."""
+
+from collections.abc import Iterator
+
+from agent.config.groups import Group
+from agent.config.section import format_duration
+from agent.config.site import Site
+from agent.live.references import read_references
+from agent.storage.directory import StateDirectory
+
+
+def meaning(site: Site) -> Iterator[str]:
+    """Raises `InputError` if `run` would refuse the state directory or a reference."""
+    mqtt, detection = site.mqtt, site.detection
+    broker = "the broker" if mqtt.url else "an embedded broker, fit for a trial,"
+    user = f" as {mqtt.username}" if mqtt.username else ""
+    yield f"Site {site.site} uses {broker} at {mqtt.address}{user}, with MQTT {mqtt.version}."
+    if mqtt.username and not mqtt.address.tls:
+        yield "Its password crosses the network unencrypted; mqtts:// would protect it."
+    commands = "obeyed" if mqtt.commands else "ignored"
+    yield f"Incidents go to {site.prefix}events. Commands on {site.prefix}commands are {commands}."
+    start = "carries on from" if StateDirectory(site.state_dir).identity() else "starts anew in"
+    yield (
+        f"It {start} {site.state_dir}, keeping ticks for {format_duration(site.storage.keep)} "
+        f"or up to {site.storage.max_size.human_readable(decimal=True)}."
+    )
+    ray = f"the Ray cluster at {site.ray.address}" if site.ray.address else "a private Ray"
+    yield f"It runs on {ray}, with {len(site.shares)} group actor(s)."
+    yield (
+        f"The detectors ({', '.join(detection.detectors)}) aim at {detection.sensitivity:g} false "
+        f"incidents a day. The model is retrained every {format_duration(detection.retrain)}."
+    )
+    for group in site.groups:
+        yield from _group(group, detection.warmup)
+
+
+def _group(group: Group, warmup: int) -> Iterator[str]:
+    step = f"of {format_duration(group.step)}" if group.step else "taken from the data"
+    yield f"Group {group.name} reads {', '.join(group.topics)}, with a step {step}."
+    for path, block in zip(group.reference, read_references(group), strict=True):
+        yield (
+            f"  It learns from {path.name}: {len(block)} ticks of {len(block.channels)} channels, "
+            f"{format_duration(block.step)} apart."
+        )
+    if not group.reference:
+        span = f" ({format_duration(warmup * group.step)})" if group.step else ""
+        yield f"  It learns from its first {warmup} live ticks{span}."
+    for window in group.maintenance:
+        again = f", and again every {format_duration(window.every)}" if window.every else ""
+        yield f"  It opens no incident from {window.start} to {window.end}{again}."

@@ -1,0 +1,95 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from agent.config.loading import load_site
+from agent.config.mqtt import PASSWORD_VARIABLE
+from agent.errors import InputError
+
+EXAMPLES = Path(__file__).parents[2] / "config"
+SMALLEST = 'site = "plant"\n[[groups]]\nname = "reactor"\ntopics = ["plant/#"]\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text):
+        (tmp_path / "site.toml").write_text(text)
+        return load_site(tmp_path / "site.toml")
+
+    return load
+
+
+@pytest.mark.parametrize("name", ["ground-station.toml", "plant.toml"])
+def test_an_example_loads_and_its_commented_keys_show_the_defaults(name, load, tmp_path):
+    for file in ("normal.csv", "mqtt.password"):
+        (tmp_path / file).touch()
+    text = (EXAMPLES / name).read_text()
+    plain, full = load(text), load(re.sub(r"(?m)^#(?=\w)", "", text))
+    without_default = {
+        "mqtt": {"username", "password_file"},
+        "groups": {"__all__": {"reference"}},
+    }
+    assert full.groups[0].reference == (tmp_path / "normal.csv",)
+    assert full.model_dump(exclude=without_default) == plain.model_dump(exclude=without_default)
+
+
+def test_paths_are_relative_to_the_file(load, tmp_path):
+    assert load(SMALLEST).state_dir == tmp_path / "state"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SMALLEST.replace("topics", "topic"), "groups[1].topic: unknown key; did you mean topics?"),
+        (SMALLEST + "[mqtt]\nulr = 1", "mqtt.ulr: unknown key; did you mean url?"),
+        (SMALLEST + "[detektion]", "detektion: unknown key; did you mean detection?"),
+        (SMALLEST + "sensitivity = 2", "did you mean detection.sensitivity?"),
+        (SMALLEST + "step = 3", "groups[1].step: 3 is not a duration"),
+        (SMALLEST + 'reference = ["absent.csv"]', "there is no file"),
+        (SMALLEST.replace('["plant/#"]', '"plant/#"'), "it must be a list"),
+        (SMALLEST.replace("plant/#", "plant/#/x"), "is not a topic filter"),
+        (SMALLEST.replace('"plant"', '"a/#"'), "site: 'a/#' must be"),
+        (SMALLEST + SMALLEST.partition("\n")[2], "2 groups are named 'reactor'"),
+        (SMALLEST + '[mqtt]\nurl = "http://x"', "must look like mqtt://host:1883"),
+        (SMALLEST + '[mqtt]\nversion = "5"', "the embedded broker has no MQTT 5"),
+        ('site = "plant"', "groups: this key is required"),
+        ("site = ", "is not valid TOML"),
+    ],
+)
+def test_a_mistake_is_named(load, text, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load(text)
+
+
+@pytest.mark.parametrize("line", ['url = "mqtt://me:hunter2@host"', 'password = "hunter2"'])
+def test_a_password_in_the_wrong_place_is_not_repeated(load, line):
+    with pytest.raises(InputError) as raised:
+        load(f"{SMALLEST}[mqtt]\n{line}")
+    assert "hunter2" not in str(raised.value)
+    assert "password" in str(raised.value)
+
+
+def test_the_password_comes_from_its_file_or_else_the_environment(load, tmp_path, monkeypatch):
+    monkeypatch.setenv(PASSWORD_VARIABLE, "from the environment")
+    (tmp_path / "secret").write_text("from the file\r\n")
+    user = SMALLEST + '[mqtt]\nurl = "mqtt://host"\nusername = "me"\n'
+    assert load(user).mqtt.password().get_secret_value() == "from the environment"
+    password = load(user + 'password_file = "secret"').mqtt.password()
+    assert password.get_secret_value() == "from the file"
+    assert "from the file" not in f"{password} {password!r}"
+
+
+def test_a_weekly_window_covers_its_hours_from_its_start_on(load):
+    window = 'start = 2026-01-05T06:00:00+01:00\nend = 2026-01-05T08:00:00+01:00\nevery = "1w"'
+    (group,) = load(f"{SMALLEST}[[groups.maintenance]]\n{window}").groups
+    moments = {
+        "2025-12-29 05:30": False,
+        "2026-01-05 05:00": True,
+        "2026-01-05 07:00": False,
+        "2026-01-12 06:59": True,
+    }
+    times = np.array([pd.Timestamp(moment).value for moment in moments])
+    assert group.in_maintenance(times).tolist() == list(moments.values())

@@ -1,0 +1,151 @@
+import random
+import sqlite3
+from contextlib import closing
+
+import pandas as pd
+import pytest
+
+from agent.blocks import SECOND
+from agent.errors import InputError
+from agent.incidents.events import Action
+
+
+def two_faults(plant):
+    stretches = [(80, None), (40, "c3"), (150, None), (40, "c9"), (150, None)]
+    return list(plant.messages(pd.concat([plant.run(*stretch) for stretch in stretches])))
+
+
+def opened(agent):
+    return [e["suspects"][0]["channel"] for e in agent.events if e["event"] == "opened"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(start):
+    plant, agent = start()
+    agent.play(two_faults(plant))
+    assert opened(agent) == ["c3", "c9"]
+    return agent.events
+
+
+@pytest.fixture
+def faulty(start):
+    """A plant and its agent, with an incident open."""
+    plant, agent = start()
+    agent.play(plant.messages(pd.concat([plant.run(80), plant.run(30, "c3")])))
+    agent.wait(31)
+    assert opened(agent) == ["c3"]
+    return plant, agent
+
+
+@pytest.mark.parametrize(("batch", "actors"), [(7, 3), (500, 1)])
+def test_events_do_not_depend_on_batches_or_actors(start, undisturbed, batch, actors):
+    plant, agent = start(ray={"group_actors": actors})
+    agent.send(two_faults(plant), batch)
+    agent.settle()
+    assert agent.events == undisturbed
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_events_do_not_depend_on_crashes(start, undisturbed, seed):
+    plant, agent = start()
+    messages, chance = two_faults(plant), random.Random(seed)
+    for first in range(0, len(messages), 60):
+        agent.send(messages[first : first + 60], batch=9)
+        actor = chance.choice(agent.actors)
+        chance.choice(
+            [agent.restart, agent.restart_gateway, agent.restart_diagnosis, actor.restart]
+        )()
+    agent.settle()
+    assert agent.events == undisturbed
+    assert agent.status["processed"] == 4 * len(messages)
+
+
+def test_a_slow_group_lags_alone_and_catches_up(start):
+    plant, agent = start(ray={"patience": "2s"})
+    agent.play(plant.messages(plant.run(80)))
+    agent.actors[0].stalled = True
+    agent.send(plant.messages(plant.run(40, "c9")))
+    agent.wait(5)
+    status = agent.status
+    assert opened(agent) == ["c9"]
+    assert status["problems"] == ["diagnosis goes on without unit0, which must catch up"]
+    assert status["groups"]["unit0"]["lag"] > 5 > status["groups"]["unit1"]["lag"]
+    agent.actors[0].resume()
+    agent.settle()
+    assert (agent.status["processed"], agent.status["problems"]) == (120 * 12, [])
+
+
+def test_an_action_survives_a_crash_and_a_shelving_ends_on_time(faulty):
+    _, agent = faulty
+    id = agent.events[0]["id"]
+    agent.pipeline.act(Action("acknowledge", id), agent.now)
+    agent.pipeline.act(Action("shelve", id, 3600 * SECOND), agent.now)
+    with pytest.raises(InputError, match="unknown-id"):
+        agent.pipeline.act(Action("acknowledge", "unknown-id"), agent.now)
+    agent.restart()
+    agent.turn(seconds=3601)
+    latest = agent.events[-1]
+    assert (latest["id"], latest["event"], latest["acknowledged"]) == (id, "unshelved", True)
+
+
+def test_what_is_accepted_stays_normal_after_a_crash(faulty):
+    plant, agent = faulty
+    agent.pipeline.act(Action("accept", agent.events[0]["id"]), agent.now)
+    agent.restart()
+    agent.play(plant.messages(plant.run(100, "c3")))
+    assert (opened(agent), agent.events[-1]["state"]) == (["c3"], "closed")
+
+
+def test_a_changed_configuration_keeps_the_groups_that_remain(faulty):
+    plant, agent = faulty
+    id = agent.events[0]["id"]
+    agent.settings["groups"][2] = {"name": "new", "topics": ["elsewhere/#"]}
+    agent.restart()
+    states = {name: group["state"] for name, group in agent.status["groups"].items()}
+    assert states == {"unit0": "watching", "unit1": "watching", "new": "learning"}
+    agent.play(plant.messages(plant.run(200)))
+    assert {event["id"] for event in agent.events} == {id}
+    assert agent.events[-1]["event"] == "closed"
+
+
+@pytest.mark.parametrize("name", ["group/unit2", "diagnosis", "progress"])
+def test_after_a_damaged_checkpoint_it_says_so_and_still_finds_faults(faulty, name, caplog):
+    plant, agent = faulty
+    with closing(sqlite3.connect(agent.directory.database)) as db, db:
+        assert db.execute("UPDATE checkpoints SET state = 'rot' WHERE name = ?", (name,)).rowcount
+    agent.restart()
+    agent.play(plant.messages(pd.concat([plant.run(200), plant.run(30, "c9")])))
+    assert "checkpoint is damaged" in caplog.text
+    assert opened(agent)[-1] == "c9"
+
+
+def test_a_damaged_model_is_trained_again(faulty):
+    plant, agent = faulty
+    for path in agent.directory.models.iterdir():
+        path.write_bytes(b"rot")
+    agent.restart()
+    agent.play(plant.messages(pd.concat([plant.run(200), plant.run(30, "c9")])))
+    assert (agent.status["model"]["version"], opened(agent)[-1]) == (2, "c9")
+
+
+def test_a_failed_retraining_keeps_the_old_model_and_is_tried_again(start):
+    def broken(_function, _jobs):
+        raise RuntimeError("a worker died")
+
+    plant, agent = start()
+    agent.play(plant.messages(plant.run(50)))
+    agent.spread = broken
+    agent.pipeline.retrain(agent.now)
+    agent.wait(1)
+    assert agent.status["model"]["version"] == 1
+    assert "the old model stays in use" in agent.status["problems"][0]
+    agent.spread = map
+    agent.wait(5)
+    assert (agent.status["model"]["version"], agent.status["problems"]) == (2, [])
+
+
+def test_a_maintenance_window_opens_no_incident(start):
+    window = {"start": "2026-01-01T11:00:00Z", "end": "2026-01-01T14:00:00Z"}
+    plant, agent = start(group_keys={"maintenance": [window]})
+    agent.play(two_faults(plant))
+    assert opened(agent) == ["c9"]
