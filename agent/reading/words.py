@@ -27,7 +27,8 @@ _GOOD = ("good", "ok", "true", "valid", "192")
 class Vocabulary:
     """The usual words and the site's own, in any letter case."""
 
-    def __init__(self, states: Mapping[str, float]) -> None:
+    def __init__(self, states: Mapping[str, float], *, decimal_comma: bool = False) -> None:
+        self._comma = "," if decimal_comma else "."
         self._words = _USUAL | {word.strip().casefold(): float(v) for word, v in states.items()}
 
     def value(self, text: str) -> float | None:
@@ -36,7 +37,7 @@ class Vocabulary:
         if word in self._words:
             return self._words[word]
         try:
-            number = float(word)
+            number = float(word.replace(self._comma, "."))
         except ValueError:
             return None
         if "_" in word:  # Python reads 1_2 as twelve; people mean a label

@@ -88,4 +88,4 @@ def _column(series: pd.Series) -> Column:
         return series.to_numpy()  # nanoseconds do not fit a float
     if kind in "iufb":
         return series.to_numpy(np.float64, na_value=np.nan)
-    return [cell_text(cell) for cell in series.to_numpy(object, na_value=None)]
+    return ["" if gap else cell_text(cell) for cell, gap in zip(series, series.isna(), strict=True)]

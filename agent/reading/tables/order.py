@@ -31,7 +31,7 @@ def arrange(times: Ints, places: Ints, notices: list[str]) -> tuple[Ints, Ints]:
         example = np.datetime64(int(known[wild[0]]), "ns").astype("datetime64[s]")
         notices.append(f"{len(wild)} rows with a wild time, such as {example}, are not used")
         places, known = np.delete(places, wild), np.delete(known, wild)
-    late = np.count_nonzero(known < np.maximum.accumulate(known))
+    late = int(np.count_nonzero(known < np.maximum.accumulate(known)))
     if 2 * late > len(known):
         return _sorted(known, places, notices)
     _note_repeats(known, late, notices)
