@@ -1,6 +1,7 @@
 """Granger's F-test, bivariate or conditional, the choice of lags, and false-discovery control."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +19,7 @@ from agent.graphs.lagged import (
     standardise,
     varying,
 )
-from agent.graphs.stationarity import Criterion, price
+from agent.graphs.stationarity import CRITERIA, Criterion, price
 
 MOST_LAGS = 8
 Notes = NDArray[np.object_]
@@ -137,15 +138,18 @@ def choose_lags(values: Floats, criterion: Criterion = "bic", most: int = MOST_L
     return int(np.argmin(scores)) + 1
 
 
-def resolve_lags(values: Floats, lags: int | str) -> int:
-    """A number of lags from what a caller asked for."""
+def most_lags(lags: int | str) -> int:
+    """The most lags that a caller's number or criterion can come to."""
+    if lags in CRITERIA:
+        return MOST_LAGS
     if isinstance(lags, int | np.integer) and lags >= 1:
         return int(lags)
-    criteria: tuple[Criterion, ...] = ("aic", "bic", "hq")
-    for criterion in criteria:
-        if lags == criterion:
-            return choose_lags(values, criterion)
     raise InputError(f"lags must be a whole number from 1, or aic, bic or hq, not {lags!r}")
+
+
+def resolve_lags(values: Floats, lags: int | str) -> int:
+    """The number of lags that a caller's number or criterion comes to on `values`."""
+    return choose_lags(values, cast(Criterion, lags)) if lags in CRITERIA else most_lags(lags)
 
 
 def discoveries(p: Floats, rate: float = 0.05) -> Flags:

@@ -2,23 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from agent.blocks import Floats
+from agent.errors import InputError
 from agent.graphs.lagged import (
     CONSTANT,
     DETERMINED,
     SHORT,
     SPARE_ROWS,
     UNSETTLED,
+    as_table,
     standardise,
     varying,
 )
 
 Criterion = Literal["aic", "bic", "hq"]
+CRITERIA = get_args(Criterion)
 MOST_DIFFERENCES = 2
 # Normal equations square the condition number, so they tell less from rounding than a QR does.
 DEPENDENT = 1e-11
@@ -48,13 +52,19 @@ def price(criterion: Criterion, rows: int) -> float:
     return {"aic": 2.0, "bic": math.log(rows), "hq": 2 * math.log(math.log(rows))}[criterion]
 
 
-def adf(series: Floats, criterion: Criterion = "aic", *, trend: bool = False) -> UnitRootTest:
+def adf(series: ArrayLike, criterion: Criterion = "aic", *, trend: bool = False) -> UnitRootTest:
     """Test `series` for a unit root, with a constant and, if asked, a linear trend.
 
     NaN marks a gap. The lags are chosen on common rows, up to Schwert's bound; where gaps would
     leave under half of the rows, the bound is lowered.
+
+    >>> noise = np.random.default_rng(0).normal(size=300)
+    >>> adf(noise).p < 0.01, adf(noise.cumsum()).p < 0.01
+    (True, False)
     """
-    level = standardise(np.asarray(series, np.float64))
+    if criterion not in CRITERIA or np.ndim(series) != 1:
+        raise InputError("adf takes one series, and aic, bic or hq as its criterion")
+    level = standardise(as_table(np.expand_dims(series, 1))[:, 0])
     change = np.diff(level)
     index = np.arange(len(change))
     run = index - np.maximum.accumulate(np.where(np.isnan(change), index, -1))

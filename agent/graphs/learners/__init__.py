@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agent.blocks import Floats
+from agent.blocks import Floats, Ints
 from agent.errors import InputError
-from agent.graphs.granger import MOST_LAGS, Notes, resolve_lags
+from agent.graphs.granger import Notes, most_lags, resolve_lags
 from agent.graphs.lagged import GAPPY, as_table, standardise
 from agent.graphs.learners.graph import Graph, Progress, Task
 from agent.graphs.learners.mlp import mlp
@@ -16,7 +16,7 @@ from agent.graphs.learners.penalised import penalised
 from agent.graphs.learners.tested import bivariate, conditional
 from agent.graphs.stationarity import settle
 
-__all__ = ["LEARNERS", "Graph", "learn_graph", "stationary"]
+__all__ = ["LEARNERS", "Graph", "check_size", "differenced", "learn_graph", "orders_of"]
 
 LEARNERS: dict[str, Callable[[Task], Graph]] = {
     "bivariate": bivariate,
@@ -27,6 +27,7 @@ LEARNERS: dict[str, Callable[[Task], Graph]] = {
     "mlp": mlp,
 }
 MOST_CHANNELS = 500
+MOST_MLP_CHANNELS = 100
 MOST_INPUTS = 4000
 MOST_CELLS = 50_000_000
 # Strict, because a needless difference costs a little power and a missed one invents edges.
@@ -53,20 +54,11 @@ def learn_graph(
     >>> np.argwhere(learn_graph(values, "conditional").selected)
     array([[0, 2]])
     """
-    if method not in LEARNERS:
-        raise InputError(f"unknown method {method!r}: choose one of {', '.join(LEARNERS)}")
     series = as_table(values)
     ticks, channels = series.shape
-    if channels > MOST_CHANNELS:
-        raise InputError(f"{channels:,} channels: a graph takes at most {MOST_CHANNELS}")
-    most = MOST_LAGS if lags is None or isinstance(lags, str) else resolve_lags(series, lags)
-    if channels * most > MOST_INPUTS or ticks * channels * most > MOST_CELLS:
-        raise InputError(
-            f"{ticks:,} rows of {channels} channels at up to {most} lags are too many: a graph "
-            f"takes {MOST_INPUTS:,} channels times lags, and {MOST_CELLS:,} rows times those. "
-            "Use fewer lags or a part of the table"
-        )
-    series, trouble = stationary(series, difference)
+    check_size(ticks, channels, method, lags)
+    orders, trouble = orders_of(series, difference)
+    series = differenced(series, orders)
 
     # One sparse channel would take the complete rows from all, except where pairs stand alone.
     if method != "bivariate" and channels:
@@ -81,16 +73,37 @@ def learn_graph(
         learnt = LEARNERS[method](Task(series[:, used], count, solver, progress))
         graph.weight[part], graph.selected[part] = learnt.weight, learnt.selected
         graph.note[part] = learnt.note
-    note = np.where(trouble != "", trouble, graph.note)
-    note = np.where(trouble[:, None] != "", trouble[:, None], note)
-    return Graph.of(graph.weight, graph.selected, note, count)
+    return graph.without(trouble)
 
 
-def stationary(values: Floats, difference: bool = True) -> tuple[Floats, Notes]:
-    """Each channel differenced as needed and standardised; and why it cannot be, or ""."""
-    series, trouble = standardise(values), np.full(values.shape[1], "", object)
+def check_size(ticks: int, channels: int, method: str, lags: int | str | None) -> None:
+    """Refuse at once a graph that would take too much time or memory."""
+    if method not in LEARNERS:
+        raise InputError(f"unknown method {method!r}: choose one of {', '.join(LEARNERS)}")
+    if channels > MOST_CHANNELS:
+        raise InputError(f"{channels:,} channels: a graph takes at most {MOST_CHANNELS}")
+    if method == "mlp" and channels > MOST_MLP_CHANNELS:
+        raise InputError(f"{channels} channels: mlp takes at most {MOST_MLP_CHANNELS}")
+    most = most_lags("bic" if lags is None else lags)
+    if channels * most > MOST_INPUTS or ticks * channels * most > MOST_CELLS:
+        raise InputError(
+            f"{ticks:,} rows of {channels} channels at up to {most} lags are too many: a graph "
+            f"takes {MOST_INPUTS:,} channels times lags, and {MOST_CELLS:,} rows times those. "
+            "Use fewer lags or a part of the table"
+        )
+
+
+def orders_of(values: Floats, difference: bool) -> tuple[Ints, Notes]:
+    """How many differences make each channel stationary; and why that cannot be told, or ""."""
+    orders, trouble = np.zeros(values.shape[1], np.int64), np.full(values.shape[1], "", object)
     for c in range(values.shape[1] if difference else 0):
-        differences, trouble[c] = settle(series[:, c], UNIT_ROOT_LEVEL)
-        for _ in range(differences):
-            series[:, c] = np.diff(series[:, c], prepend=np.nan)
-    return standardise(series), trouble
+        orders[c], trouble[c] = settle(values[:, c], UNIT_ROOT_LEVEL)
+    return orders, trouble
+
+
+def differenced(values: Floats, orders: Ints) -> Floats:
+    """Each channel differenced that many times, and standardised."""
+    series = standardise(values)
+    for order in range(orders.max(initial=0)):
+        series = np.where(orders > order, np.diff(series, axis=0, prepend=np.nan), series)
+    return standardise(series)

@@ -44,6 +44,12 @@ class Graph:
         note = np.where(diagonal, "", note)
         return cls(np.where(judged, weight, 0.0), selected & judged, note, lags)
 
+    def without(self, trouble: Notes) -> "Graph":
+        """This graph less the channels whose `trouble` is not empty. That becomes their note."""
+        note = np.where(trouble != "", trouble, self.note)
+        note = np.where(trouble[:, None] != "", trouble[:, None], note)
+        return self.of(self.weight, self.selected, note, self.lags)
+
     @classmethod
     def too_short(cls, channels: int, lags: int) -> "Graph":
         """A graph in which no pair can be judged for want of rows."""
