@@ -9,5 +9,12 @@ F = TypeVar("F", bound=Callable[..., object])
 
 
 def kernel(function: F) -> F:
-    """Compile on first use and cache on disk. Division by zero gives inf or NaN, as in NumPy."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """Compile on first use and cache on disk. Division by zero gives inf or NaN, as in NumPy.
+
+    Where the package's folder is read-only, numba keeps its cache in the user's. With neither,
+    the kernel is compiled in each process.
+    """
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from agent.config.section import Duration, Section, parse_duration
+from agent.errors import InputError
 
 DetectorName = Literal["forecast", "opuad", "granger", "ggm-n", "ggm-c", "opuad-published"]
 SolverName = Literal["shotgun", "scd", "sgd", "sgld", "psgd"]
@@ -16,7 +17,7 @@ RefitName = Literal[
 class Detection(Section):
     """The defaults are meant for all data; `sensitivity` is the one knob."""
 
-    sensitivity: float = Field(0.1, gt=0, le=100)
+    sensitivity: float = Field(1.0, gt=0, le=100)
     """False incidents per day and site that the operator will put up with."""
     detectors: tuple[DetectorName, ...] = Field(("forecast", "opuad", "granger"), min_length=1)
     gap: int = Field(5, ge=1)
@@ -34,3 +35,17 @@ class Detection(Section):
     solver: SolverName = "shotgun"
     refit: RefitName = "ggm-c"
     """How diagnosis relearns the graph round an anomaly."""
+
+
+def amended(settings: Detection, **changes: object) -> Detection:
+    """`settings` with those `changes` that are not None, written as in the configuration file."""
+    given = {key: value for key, value in changes.items() if value is not None}
+    try:
+        checked = Detection.model_validate(given)
+    except ValidationError as error:
+        mistake = error.errors()[0]
+        key, cause = mistake["loc"][0], mistake["msg"].removeprefix("Value error, ")
+        if mistake["type"] == "extra_forbidden":
+            cause = f"there is no such setting, only {', '.join(Detection.model_fields)}"
+        raise InputError(f"{key} cannot be {mistake['input']!r}: {cause}") from None
+    return settings.model_copy(update={key: getattr(checked, key) for key in given})

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from agent.blocks import Channel
 
@@ -22,6 +22,7 @@ Happening = Literal[
 ]
 Stage = Literal["active", "standing", "closed"]
 Severity = Literal["minor", "major", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 Json = dict[str, Any]
 
 

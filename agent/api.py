@@ -1,0 +1,150 @@
+"""The engine for Python programs: fit on data frames, scan one, or feed rows as they come."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agent.blocks import SECOND
+from agent.config.detection import Detection, amended
+from agent.diagnosing.diagnosis import Verdict
+from agent.errors import InputError
+from agent.reading.samples import Rows
+from agent.reading.tables import Table, from_frame
+from agent.reading.tables.sheets import listed
+from agent.scanning.engine import Normal
+from agent.scanning.stream import RowStream
+from agent.scanning.tables import TableScan, learn
+
+
+class Model:
+    """What `fit` has learnt. Scanning never changes it, so it can serve any number of scans."""
+
+    def __init__(self, normal: Normal, settings: Detection) -> None:
+        self._normal, self._settings = normal, settings
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for b in self._normal.blocks for name in b.channels))
+
+    def edges(self) -> pd.DataFrame:
+        """The causal graph: the past of each `source` helps to forecast its `target`."""
+        edges = self._normal.model.edges() if self._normal.model else []
+        rows = [(source.name, target.name, weight) for source, target, weight in edges]
+        return pd.DataFrame(rows, columns=["source", "target", "weight"])
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The verdict on one row, as in `scores.csv`, and the events that it gave rise to."""
+
+    score: float
+    novelty: float
+    alarm: bool
+    incident: str
+    suspects: tuple[str, ...]
+    events: tuple[dict[str, Any], ...] = ()
+
+
+@dataclass(frozen=True)
+class Scan:
+    """`scores` is `scores.csv` indexed by time; `incidents` holds each incident's last event."""
+
+    scores: pd.DataFrame
+    incidents: list[dict[str, Any]]
+
+
+def fit(*frames: pd.DataFrame, **settings: object) -> Model:
+    """Learn from frames of normal data, each its own stretch of time.
+
+    `settings` are the keys of the configuration's `[detection]` section.
+
+    >>> rng = np.random.default_rng(0)
+    >>> pump = rng.normal(size=600)
+    >>> plant = pd.DataFrame({"pump": pump, "flow": np.roll(pump, 1) + 0.1 * rng.normal(size=600)})
+    >>> model = fit(plant[:500])
+    >>> model.edges()[["source", "target"]].values.tolist()
+    [['pump', 'flow']]
+    >>> plant.loc[550:, "flow"] += 2
+    >>> scan(plant[500:], model).incidents[0]["suspects"][0]["channel"]
+    'flow'
+    """
+    if not frames:
+        raise InputError("fit needs at least one data frame of normal data")
+    detection, tables = amended(Detection(), **settings), [_table(frame) for frame in frames]
+    _warn(notice for table in tables for notice in table.notices)
+    return Model(learn(tables, detection), detection)
+
+
+def scan(frame: pd.DataFrame, model: Model | None = None, **settings: object) -> Scan:
+    """Judge each row by those before it. Without a `model`, it learns as it goes."""
+    table = _table(frame)
+    scanning = TableScan(table, *_prepared(model, settings))
+    verdicts, incidents = [], {}
+    for _, outcome in scanning:
+        verdicts += outcome.verdicts
+        incidents |= {event.id: event for event in outcome.events}
+    _warn(scanning.notices)
+    index = (
+        pd.to_datetime(table.times, utc=True) if table.timed else pd.Index(table.times // SECOND)
+    )
+    scores = pd.DataFrame(map(_plain, verdicts), index.rename("time"), Verdict._fields)
+    return Scan(scores, [event.to_json() for event in incidents.values()])
+
+
+class Watcher:
+    """Judges rows one at a time, exactly as `scan` would.
+
+    Its channels are the model's and those of the first row.
+    """
+
+    def __init__(self, model: Model | None = None, **settings: object) -> None:
+        self._settings, self._normal = _prepared(model, settings)
+        self._channels = dict.fromkeys(model.channels if model else ())
+        self._stream: RowStream | None = None
+
+    def feed(self, time: datetime | str | float, values: Mapping[str, float | None]) -> Reading:
+        """A `time` without a zone is UTC, and a number is seconds since 1970."""
+        channels = self._channels if self._stream else self._channels | dict.fromkeys(values)
+        if unknown := [name for name in values if name not in channels]:
+            raise InputError(f"{listed(unknown)}: neither in the model nor in the first row")
+        try:
+            moment = pd.Timestamp(time, unit=None if isinstance(time, datetime | str) else "s")
+            row = np.array([[values.get(name) for name in channels]], np.float64)
+            if moment is pd.NaT:
+                raise ValueError("it has no time")
+            times = np.array([moment.value])
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"the row at {time!r} cannot be read: {error}") from None
+        if not self._stream:
+            self._channels = channels
+            self._stream = RowStream(list(channels), self._settings, self._normal)
+        outcome = self._stream.feed(Rows(times, row))
+        return Reading(*_plain(outcome.verdicts[0]), tuple(e.to_json() for e in outcome.events))
+
+
+def _prepared(model: Model | None, settings: dict[str, object]) -> tuple[Detection, Normal]:
+    if model is None:
+        return amended(Detection(), **settings), Normal()
+    if settings:
+        raise InputError(f"a model keeps its settings: give {', '.join(settings)} to fit instead")
+    return model._settings, model._normal
+
+
+def _table(frame: pd.DataFrame) -> Table:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"expected a pandas DataFrame, not a {type(frame).__name__}")
+    return from_frame(frame)
+
+
+def _plain(verdict: Verdict) -> tuple[float, float, bool, str, tuple[str, ...]]:
+    return *verdict[:4], tuple(suspect.name for suspect in verdict.suspects)
+
+
+def _warn(notices: Iterable[str]) -> None:
+    for notice in notices:
+        warnings.warn(notice, stacklevel=3)

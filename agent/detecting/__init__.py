@@ -1,0 +1,1 @@
+"""Ticks in, evidence out: how abnormal each channel of one group is at each tick."""

@@ -1,0 +1,147 @@
+"""The tests on an equation's residuals, and their calibration.
+
+A residual is first mapped to a roughly normal one, by a curve fitted to its tails. Nine statistics
+then watch it: the residual itself; its running mean (a t-test) and power over three spans; and over
+two spans its product with what the other channels contribute, which moves when their gain does.
+"""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from agent.blocks import DAY, Floats
+from agent.compiled import kernel
+from agent.records import Records, layout
+
+SPANS = (8, 30, 100, 8, 30, 100, 30, 100)
+_MEANS, _POWERS, _GAINS = range(3), range(3, 6), range(6, 8)
+_RATES = tuple(2 / (span + 1) for span in SPANS)
+
+LIMITS = layout(
+    knee="f4",  # a residual r counts as slope * asinh(r / knee) standard deviations
+    slope="f4",
+    tracking="f4",  # the share of each calm residual that is taken for drift
+    spike="f4",  # the alarm level of a single residual
+    running=("f4", len(SPANS)),  # and those of the running statistics
+)
+WATCH = layout(
+    offset="f4",  # drift that has been followed
+    width="f4",  # how much noisier than in training calm residuals have become, less 1
+    running=("f4", len(SPANS)),
+)
+
+# One wild sample may move a running statistic by only so much.
+_CLIP = 5.0
+_DRIVE_CLIP = 2.0
+# Running statistics stop just past their limits, so that an alarm ends soon after its fault.
+_CEILING = 1.1
+# Real residuals are never quite normal or independent.
+_MARGIN = 1.15
+# Slow data gets the false alarms of this many ticks a day, or a limit would be no evidence at all.
+_FEWEST_TICKS_A_DAY = 2000
+_TRACKING = 0.06
+_STEADY_SHARE = 0.3
+_WIDENING = 0.003
+_INNER, _OUTER = 0.8, 0.995
+_NORMAL = NormalDist()
+
+
+def ticks_per_false_alarm(sensitivity: float, step: int, channels: int) -> float:
+    """How seldom one of `channels` may raise a false alarm, for the site to keep its budget."""
+    return max(DAY / step, _FEWEST_TICKS_A_DAY) * channels / sensitivity
+
+
+def calibrate(errors: Floats, drives: Floats, floor: float, rarity: float) -> Records:
+    """One record of LIMITS, from residuals on data that the equation was not fitted to.
+
+    `floor` is the least noise to assume, and `rarity` is `ticks_per_false_alarm`.
+    """
+    limits = np.zeros((), LIMITS)
+    knee, slope = _tails(np.abs(errors), floor)
+    normal = slope * np.arcsinh(errors / knee)
+    level = -_MARGIN * _NORMAL.inv_cdf(min(0.05 / rarity, 1e-3))
+    limits["knee"], limits["slope"], limits["spike"] = knee, slope, level
+
+    # Residuals whose level wandered in training will wander on, and are followed.
+    stretches = np.array([part.mean() for part in np.array_split(normal, 5)])
+    wander = np.mean(stretches**2) / max(np.mean(normal**2), 1.0)
+    limits["tracking"] = _TRACKING * max(wander - _STEADY_SHARE, 0.0)
+
+    running = _running(normal, np.require(drives, np.float64, "CW"))
+    for i, span in enumerate(SPANS):
+        # As a normal deviate, by Wilson and Hilferty's cube root for a power.
+        unit = math.sqrt(2 / (9 * span)) if i in _POWERS else 1 / math.sqrt(span)
+        seen = np.maximum(np.cbrt(running[i] + 1) - 1, 0) if i in _POWERS else np.abs(running[i])
+        inflation = (
+            max(_quantiles(seen, _OUTER)[0] / 2.81, math.sqrt(np.mean(seen**2)), unit) / unit
+        )
+        # The fewer independent stretches the history holds, the less it says about their spread.
+        doubt = math.sqrt(1 + 3 * max(span, inflation**2) / len(errors))
+        limit = level * inflation * doubt * unit
+        limits["running"][i] = (1 + limit) ** 3 - 1 if i in _POWERS else limit
+    return limits
+
+
+def usual_error(limits: Records) -> Floats:
+    """The standard deviation of the normal residual that would be as rarely large."""
+    return limits["knee"] * np.sinh(3 / limits["slope"]) / 3
+
+
+def _quantiles(values: Floats, *shares: float) -> Floats:
+    ranks = [int(share * len(values)) for share in shares]
+    return np.partition(values, ranks)[ranks]
+
+
+def _tails(sizes: Floats, floor: float) -> tuple[float, float]:
+    """The knee and slope that put two quantiles of `sizes` where a normal variable has them."""
+    inner_z, outer_z = (_NORMAL.inv_cdf((1 + share) / 2) for share in (_INNER, _OUTER))
+    inner, outer = _quantiles(sizes, _INNER, _OUTER)
+    inner = max(inner, inner_z * floor)
+    outer = max(outer, inner * outer_z / inner_z)
+    slopes = np.geomspace(30, 0.3, 80)
+    ratios = np.sinh(outer_z / slopes) / np.sinh(inner_z / slopes)
+    slope = float(np.interp(outer / inner, ratios, slopes))
+    return outer / math.sinh(outer_z / slope), slope
+
+
+@kernel
+def _running(normal: Floats, drives: Floats) -> Floats:
+    running, now = np.empty((len(SPANS), len(normal))), np.zeros(len(SPANS))
+    for t in range(len(normal)):
+        u = min(max(normal[t], -_CLIP), _CLIP)
+        drive = min(max(drives[t], -_DRIVE_CLIP), _DRIVE_CLIP)
+        for i in range(len(SPANS)):
+            term = u if i < 3 else u * u - 1.0 if i < 6 else u * drive
+            now[i] += _RATES[i] * (term - now[i])
+            running[i, t] = now[i]
+    return running
+
+
+@kernel
+def examine(residuals: Records, limits: Records, watches: Records, scores: Floats) -> None:
+    """Fill `scores` (ticks, equations), where 1 is the alarm level, and recentre `residuals`."""
+    for t in range(len(residuals)):
+        for e in range(len(limits)):
+            residual, limit, watch = residuals[t, e], limits[e], watches[e]
+            residual.error -= watch.offset
+            error, score = residual.error, 0.0
+            if error == error:
+                size = max(abs(error) - residual.slack, 0.0) / (limit.knee * (1.0 + watch.width))
+                size = limit.slope * math.log(size + math.sqrt(size * size + 1.0))
+                score = size / limit.spike
+                u = math.copysign(min(size, _CLIP), error)
+                drive = min(max(residual.drive, -_DRIVE_CLIP), _DRIVE_CLIP)
+                for i in range(len(SPANS)):
+                    term = u if i < 3 else u * u - 1.0 if i < 6 else u * drive
+                    now = watch.running[i] + _RATES[i] * (term - watch.running[i])
+                    most = _CEILING * limit.running[i]
+                    watch.running[i] = min(max(now, -1.0 if 3 <= i < 6 else -most), most)
+            for i in range(len(SPANS)):
+                now = watch.running[i] if 3 <= i < 6 else abs(watch.running[i])
+                score = max(score, now / limit.running[i])
+            scores[t, e] = score
+            if error == error and score < 1.0:
+                watch.offset += limit.tracking * error
+                growth = _WIDENING * limit.tracking / _TRACKING * (u * u - 1.0)
+                watch.width = max(watch.width + growth * (1.0 + watch.width), 0.0)

@@ -1,0 +1,89 @@
+"""Seasonal lags: each channel against the median of itself one, two and three periods ago."""
+
+import math
+
+import numpy as np
+
+from agent.blocks import Floats, Ints
+from agent.compiled import kernel
+from agent.detecting.ranges import RANGE, excess, margin
+from agent.detecting.signals import Signals
+from agent.records import Records, layout
+
+PHASES = 96
+FEWEST_TICKS = 12
+"""In a period. The equations' own lags see to anything shorter."""
+
+CYCLES = layout(
+    period="i8",  # 0 for a channel without one
+    phases="i8",
+    span="i8",  # of the running deviation
+    origin="f8",  # taken from all values, so that single precision is enough
+    cycle="i8",
+    phase="i8",
+    count="i8",  # samples in this phase so far
+    means=("f4", (4, PHASES)),  # this cycle, then the three before it
+    deviation="f8",
+    range=RANGE,
+)
+_TOLERANCE = 0.2
+# After a longer silence the phase of an estimated period is no longer known.
+_MOST_MISSED_CYCLES = 7
+
+
+def cycles(periods: Ints, origins: Floats, step: int) -> Records:
+    """Blank records for channels of these periods."""
+    blank = np.zeros(len(periods), CYCLES)
+    ticks = periods // step
+    blank["period"], blank["origin"], blank["means"] = periods, origins, np.nan
+    # Where a period holds few ticks, each has a phase of its own.
+    blank["phases"], blank["span"] = np.minimum(ticks, PHASES), np.clip(ticks // 7, 3, 40)
+    return blank
+
+
+def watch(known: Records, signals: Signals, columns: Ints, rarity: float) -> Floats:
+    """Scores (ticks, columns). `known` learns in place."""
+    scores = np.zeros((len(signals), len(columns)))
+    _watch(known, signals.times, signals.samples, columns, float(rarity), scores)
+    return scores
+
+
+@kernel
+def _watch(
+    channels: Records, times: Ints, samples: Records, columns: Ints, rarity: float, scores: Floats
+) -> None:
+    for i in range(len(columns)):
+        known = channels[columns[i]]
+        if known.period == 0:
+            continue
+        means = known.means
+        for t in range(len(times)):
+            sample = samples[t, columns[i]]
+            value = sample.value - known.origin
+            if sample.age or not abs(value) < 1e30:
+                continue
+            cycle = times[t] // known.period
+            phase = int((times[t] - cycle * known.period) / known.period * known.phases + 1e-6)
+            phase = min(phase, known.phases - 1)
+            if cycle != known.cycle:
+                lost = not 0 < cycle - known.cycle <= _MOST_MISSED_CYCLES
+                for back in range(3, -1, -1):
+                    for p in range(PHASES):
+                        means[back, p] = np.nan if lost or back == 0 else means[back - 1, p]
+            if cycle != known.cycle or phase != known.phase:
+                known.cycle, known.phase, known.count = cycle, phase, 0
+                means[0, phase] = 0.0
+            known.count += 1
+            means[0, phase] += (value - means[0, phase]) / known.count
+
+            a, b, c = means[1, phase], means[2, phase], means[3, phase]
+            usual = max(min(a, b), min(max(a, b), c)) if a + b + c == a + b + c else a
+            if usual != usual:
+                continue
+            known.deviation += 2.0 / (known.span + 1) * (value - usual - known.deviation)
+            least = sample.resolution if sample.resolution < np.inf else 0.0
+            share = excess(known.range, known.deviation, known.span, least)
+            # Its range must have seen each phase, or at least many ticks.
+            if known.range.seen > max(10 * known.span, 100) and share < np.inf:
+                score = share / (_TOLERANCE * margin(known.range.seen, rarity))
+                scores[t, i] = score if score < 1.0 else 1.0 + math.log(score)

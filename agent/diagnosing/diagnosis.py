@@ -1,0 +1,238 @@
+"""The evidence of all groups to incidents: one for each fault, however many its symptoms."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from agent.blocks import Channel, State
+from agent.config.detection import Detection
+from agent.detecting.evidence import Evidence
+from agent.diagnosing.case import Case, Scene
+from agent.diagnosing.graph import SiteGraph
+from agent.diagnosing.ranking import Inquiry, onset
+from agent.diagnosing.recollection import Recollection
+from agent.diagnosing.timeline import Tick, Timeline
+from agent.errors import InputError
+from agent.incidents.events import Action, Event, Exhibit, iso
+from agent.incidents.incident import CALM_TICKS, Incident
+from agent.incidents.summary import summarise
+from agent.learning.model import SiteModel
+
+MOST_OPEN = 100
+"""Past this many open incidents, new alarms join the latest."""
+_HOPS = 2
+# While a fault is still spreading, an alarm further off is taken for one more of its symptoms.
+_SPREADING_TICKS = 20
+# Evidence that was scored before an operator accepted it may still be on its way.
+_PARDON_TICKS = 100
+_MOST_SPANS = 2000
+_UNENDING = (1 << 63) - 1
+
+
+class Verdict(NamedTuple):
+    """What is known at one tick of one group."""
+
+    score: float
+    novelty: float = 0.0
+    alarm: bool = False
+    incident: str = ""
+    suspects: tuple[Channel, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    events: list[Event] = field(default_factory=list)
+    exhibits: dict[str, Exhibit] = field(default_factory=dict)  # by incident
+    accepted: list[Channel] = field(default_factory=list)  # for their monitors to take as normal
+    verdicts: list[Verdict] = field(default_factory=list)  # one for each time in the evidence
+
+
+class Diagnosis:
+    """`muted` says whether a group is in maintenance at a time, when it opens no incident."""
+
+    def __init__(
+        self, settings: Detection, muted: Callable[[str, int], bool] | None = None
+    ) -> None:
+        self._scene, self._muted = Scene(SiteGraph(), Recollection(), settings), muted
+        self._cases: dict[str, Case] = {}
+        self._ticks: dict[str, int] = Counter()
+        self._pardoned: dict[Channel, int] = {}
+        self._spans: list[tuple[int, int]] = []
+        self._opened = 0
+
+    def adopt(self, model: SiteModel) -> None:
+        self._scene = replace(self._scene, graph=SiteGraph(model))
+
+    def take(self, evidence: Sequence[Evidence]) -> Outcome:
+        """Each group's evidence must come in its own order of time."""
+        outcome, timeline = Outcome(), Timeline(evidence, self._scene.recollection)
+        for time, ticks in timeline:
+            score = ticks[0].score
+            for tick in ticks:
+                self._ticks[evidence[tick.part].group] += 1
+                score = tick.score if tick.score > score or score != score else score
+            quiet = not (self._cases or score >= 1)
+            verdict = Verdict(score) if quiet else self._step(time, ticks, score, timeline, outcome)
+            outcome.verdicts.append(verdict)
+        return outcome
+
+    def act(self, action: Action, now: int) -> Outcome:
+        if action.incident not in self._cases:
+            raise InputError(f"no open incident has the id {action.incident!r}")
+        incident = self._cases[action.incident].incident
+        if action.verb == "acknowledge":
+            return Outcome([incident.tell("acknowledged", now, acknowledged=True)])
+        if action.verb == "shelve":
+            if action.duration <= 0:
+                raise InputError("say for how long the incident is to be shelved")
+            return Outcome([incident.tell("shelved", now, shelved_until=now + action.duration)])
+        self._pardoned |= {c: self._ticks[c.group] + _PARDON_TICKS for c in incident.alarms}
+        del self._cases[incident.id]
+        assert incident.said
+        incident.stage, first = "closed", incident.said.suspects[0]
+        summary = f"The change in {first.channel} in {first.group} was accepted as the new normal."
+        event = incident.tell("accepted", now, summary=summary, shelved_until=None)
+        return Outcome([event], accepted=list(incident.alarms))
+
+    def wake(self, now: int) -> Outcome:
+        """Take off the shelf what has been there long enough."""
+        incidents = (case.incident for case in self._cases.values())
+        due = (i for i in incidents if i.said and (i.said.shelved_until or _UNENDING) <= now)
+        return Outcome([incident.tell("unshelved", now, shelved_until=None) for incident in due])
+
+    def disturbed(self) -> list[tuple[int, int]]:
+        """Spans of time not to train on. A standing incident's ends where it became standing."""
+        active = [case.incident for case in self._cases.values() if case.incident.stage == "active"]
+        return self._spans + [(incident.onset, _UNENDING) for incident in active]
+
+    def state(self) -> State:
+        return {
+            "recollection": self._scene.recollection.state(),
+            "cases": [case.state() for case in self._cases.values()],
+            "ticks": dict(self._ticks),
+            "pardoned": [[*channel, tick] for channel, tick in self._pardoned.items()],
+            "spans": [list(span) for span in self._spans],
+            "opened": self._opened,
+        }
+
+    def restore(self, state: State) -> None:
+        self._scene.recollection.restore(state["recollection"])
+        self._cases = {case.incident.id: case for case in map(Case.from_state, state["cases"])}
+        self._ticks, self._opened = Counter(state["ticks"]), state["opened"]
+        self._pardoned = {Channel(group, name): tick for group, name, tick in state["pardoned"]}
+        self._spans = [(first, last) for first, last in state["spans"]]
+
+    def _step(
+        self, time: int, ticks: list[Tick], score: float, timeline: Timeline, outcome: Outcome
+    ) -> Verdict:
+        groups = {timeline.evidence[tick.part].group: tick for tick in ticks}
+        for case in self._cases.values():
+            case.incident.age += not groups.keys().isdisjoint(case.incident.latest)
+        alarms = [alarm for tick in ticks for alarm in timeline.alarms(tick)]
+        alarms.sort(key=lambda alarm: -alarm[1])
+        scores: dict[str, float] = {}
+        for channel, size in self._unexcused(alarms, time):
+            case = self._case_for(channel, time, timeline)
+            scores.setdefault(case.incident.id, size)
+            case.incident.note(channel, self._ticks[channel.group])
+
+        novelty = 0.0
+        for case in list(self._cases.values()):
+            incident, size = case.incident, scores.get(case.incident.id, 0.0)
+            if incident.said is None:
+                novelty = max(novelty, size / (1 + size))
+            if size:
+                incident.alarmed, incident.peak = incident.alarmed + 1, max(incident.peak, size)
+                incident.disturbed_until = time
+            if shared := groups.keys() & incident.latest.keys():
+                rebased = {c for c in incident.rebased if c.group not in shared}
+                for group in shared:
+                    rebased |= timeline.standing(groups[group]) & incident.alarms.keys()
+                self._follow(case, rebased, time, timeline, outcome)
+        if not self._cases:
+            return Verdict(score)
+        shown = max(self._cases.values(), key=lambda case: self._prominence(case.incident, scores))
+        return Verdict(score, novelty, bool(scores), shown.incident.id, shown.suspects)
+
+    def _prominence(self, incident: Incident, scores: dict[str, float]) -> tuple[float, int]:
+        return scores.get(incident.id, 0.0), incident.disturbed_until
+
+    def _unexcused(
+        self, alarms: list[tuple[Channel, float]], time: int
+    ) -> list[tuple[Channel, float]]:
+        if self._pardoned:
+            self._pardoned = {
+                c: end for c, end in self._pardoned.items() if self._ticks[c.group] < end
+            }
+        muted = {c.group for c, _ in alarms}
+        muted = {group for group in muted if self._muted and self._muted(group, time)}
+        return [(c, size) for c, size in alarms if c.group not in muted and c not in self._pardoned]
+
+    def _case_for(self, channel: Channel, time: int, timeline: Timeline) -> Case:
+        """The incident that an alarm belongs to, which may be a new one."""
+        cases, graph, tick = (
+            list(self._cases.values()),
+            self._scene.graph,
+            self._ticks[channel.group],
+        )
+        case = next((case for case in reversed(cases) if case.incident.holds(channel, tick)), None)
+        if case is None:
+            active, near = (
+                [c for c in cases if c.incident.stage == "active"],
+                graph.around([channel], _HOPS),
+            )
+            related = [c for c in active if not near.isdisjoint(c.incident.alarms)] or [
+                c
+                for c in active
+                if c.incident.age - c.incident.spread <= _SPREADING_TICKS
+                and not all(graph.separate(channel, other) for other in c.incident.alarms)
+            ]
+            case = related[0] if related else cases[-1] if len(cases) >= MOST_OPEN else None
+        if case is None:
+            timeline.recall()
+            self._opened += 1
+            name = f"{iso(time)[:19].translate({45: None, 58: None})}-{self._opened}"
+            began = onset(channel, self._scene.recollection)
+            case = self._cases[name] = Case(Incident(name, began, time), Inquiry(began))
+        elif case.incident.stage == "active" and (calm := case.incident.calm(self._ticks)) > 1:
+            timeline.recall()
+            case.relapse(calm, channel, self._scene)
+        return case
+
+    def _follow(
+        self, case: Case, rebased: set[Channel], time: int, timeline: Timeline, outcome: Outcome
+    ) -> None:
+        """Move an incident on by one tick. `rebased` are those of its channels that now are."""
+        incident, calm, event = case.incident, case.incident.calm(self._ticks), None
+        if incident.stage == "standing":
+            incident.rebased = rebased
+        elif (
+            incident.alarmed
+            and incident.age >= 0.8 * self._scene.settings.standing_after
+            and rebased
+            and calm
+        ):
+            incident.stage, incident.rebased = "standing", rebased
+            self._remember(incident)
+            timeline.recall()
+            event = case.review("standing", time, self._scene)
+        elif case.due:
+            timeline.recall()
+            event = case.review("updated", time, self._scene)
+        if event is None and calm >= CALM_TICKS and not incident.rebased and not incident.shelved:
+            if incident.stage == "active":
+                self._remember(incident)
+            assert incident.said
+            incident.stage = "closed"
+            summary = summarise(incident.said.suspects, (), 0, "closed", rate=False)
+            event = incident.tell("closed", time, summary=summary)
+            del self._cases[incident.id]
+        if event:
+            outcome.events.append(event)
+        if event or case.window == incident.age:
+            outcome.exhibits[incident.id] = incident.exhibit
+
+    def _remember(self, incident: Incident) -> None:
+        self._spans.append((incident.onset, incident.disturbed_until))
+        del self._spans[:-_MOST_SPANS]

@@ -1,0 +1,112 @@
+"""One open incident: its channels, its clocks, and what has been said of it.
+
+    opened ─► active ─► standing ─► closed
+                 └────────────────────┘
+
+It becomes standing when one of its channels has been rebased. It closes when all have been calm
+for a while and none is still rebased, or when an operator accepts it.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from agent.blocks import Channel, State
+from agent.incidents.events import Edge, Event, Exhibit, Happening, Severity, Stage, Suspect, Trace
+
+CALM_TICKS = 30
+_MAJOR_TICKS, _CRITICAL_TICKS, _CRITICAL_CHANNELS = 8, 30, 5
+
+
+@dataclass
+class Incident:
+    """Ticks are counted per group, since groups keep different time."""
+
+    id: str
+    onset: int
+    opened_at: int
+    alarms: dict[Channel, int] = field(default_factory=dict)  # its tick at each one's latest alarm
+    latest: dict[str, int] = field(default_factory=dict)  # and the newest of those in each group
+    rebased: set[Channel] = field(default_factory=set)
+    stage: Stage = "active"
+    age: int = 0  # ticks since it opened
+    alarmed: int = 0  # how many of those had an alarm
+    spread: int = 0  # its age when a channel last joined
+    peak: float = 0.0
+    disturbed_until: int = 0
+    said: Event | None = None
+    exhibit: Exhibit = field(default_factory=lambda: Exhibit((), ()))
+
+    @property
+    def severity(self) -> Severity:
+        """A blip is minor, however large. What lasts is major, and what also spreads critical."""
+        if self.alarmed >= _CRITICAL_TICKS and len(self.alarms) >= _CRITICAL_CHANNELS:
+            return "critical"
+        return "major" if self.alarmed >= _MAJOR_TICKS else "minor"
+
+    @property
+    def shelved(self) -> bool:
+        return bool(self.said and self.said.shelved_until is not None)
+
+    def note(self, channel: Channel, tick: int) -> None:
+        """`channel` has raised an alarm."""
+        if channel not in self.alarms:
+            self.spread = self.age
+        self.alarms[channel] = self.latest[channel.group] = tick
+
+    def holds(self, channel: Channel, tick: int) -> bool:
+        """Whether an alarm of `channel` is more of the same. A standing incident hides no new one."""
+        if self.stage == "active" or channel not in self.alarms:
+            return channel in self.alarms
+        return channel not in self.rebased and tick - self.alarms[channel] < CALM_TICKS
+
+    def calm(self, ticks: dict[str, int]) -> int:
+        """Ticks since its latest alarm."""
+        return min(ticks[group] - tick for group, tick in self.latest.items())
+
+    def tell(self, happening: Happening, at: int, **changes: object) -> Event:
+        """The next revision of what was last said."""
+        assert self.said
+        self.said = replace(
+            self.said, revision=self.said.revision + 1, event=happening, state=self.stage, at=at,
+            **changes,  # type: ignore[arg-type]
+        )  # fmt: skip
+        return self.said
+
+    def state(self) -> State:
+        assert self.said
+        said = {
+            "suspects": [vars(s) for s in self.said.suspects],
+            "edges": _listed(self.said.edges),
+        }
+        return {
+            **vars(self),
+            "alarms": [[*channel, tick] for channel, tick in self.alarms.items()],
+            "latest": dict(self.latest),
+            "rebased": sorted(map(list, self.rebased)),
+            "said": {**vars(self.said), **said},
+            "exhibit": {
+                "traces": [[list(part) for part in vars(t).values()] for t in self.exhibit.traces],
+                "edges": _listed(self.exhibit.edges),
+            },
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        said, exhibit = state["said"], state["exhibit"]
+        suspects = tuple(Suspect(**suspect) for suspect in said["suspects"])
+        traces = tuple(Trace(Channel(*c), *map(tuple, series)) for c, *series in exhibit["traces"])
+        fields = {
+            "alarms": {Channel(group, name): tick for group, name, tick in state["alarms"]},
+            "rebased": {Channel(*channel) for channel in state["rebased"]},
+            "said": Event(**{**said, "suspects": suspects, "edges": _edges(said["edges"])}),
+            "exhibit": Exhibit(traces, _edges(exhibit["edges"])),
+        }
+        return cls(**{**state, **fields})
+
+
+def _listed(edges: tuple[Edge, ...]) -> list[list[str]]:
+    return [[*edge.source, *edge.target, edge.change] for edge in edges]
+
+
+def _edges(listed: list[State]) -> tuple[Edge, ...]:
+    return tuple(Edge(Channel(a, b), Channel(c, d), change) for a, b, c, d, change in listed)  # type: ignore[arg-type]

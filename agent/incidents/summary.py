@@ -1,0 +1,61 @@
+"""An incident in one plain sentence."""
+
+import math
+from collections.abc import Sequence
+
+from agent.blocks import Channel
+from agent.incidents.events import Edge, Kind, Stage, Suspect
+
+SURE = 0.7
+"""Below this confidence the summary names the runner-up too."""
+
+_FAULTS: dict[Kind, str] = {
+    "stuck sensor": "has stopped moving, like a stuck sensor",
+    "silent sensor": "has gone silent while its neighbours still report",
+    "biased sensor": "looks like a biased sensor",
+    "noisy sensor": "looks like a noisy sensor",
+    "process shift": "has left its normal behaviour",
+    "changed dependency": "no longer follows {} as it did",
+}
+
+
+def summarise(
+    suspects: Sequence[Suspect], edges: Sequence[Edge], disturbed: int, stage: Stage, *, rate: bool
+) -> str:
+    """`disturbed` counts the channels that raised an alarm. With `rate`, the first is a counter."""
+    first = suspects[0]
+    origin = Channel(first.group, first.channel)
+    if stage == "closed":
+        return f"{_named(first)} is back to normal."
+    broken = [
+        e.source.name for e in edges if e.target == origin and e.change in ("lost", "changed")
+    ]
+    sentence = (
+        f"{_named(first)} {_FAULTS[first.kind].format(' and '.join(broken[:2]) or 'its causes')}"
+    )
+    if first.observed is not None:
+        digits = _digits(first.observed, first.expected)
+        sentence += f": it {'rose by' if rate else 'read'} {first.observed:.{digits}g}"
+        if first.expected is not None and first.kind != "stuck sensor":
+            sentence += f" where {first.expected:.{digits}g} was expected"
+    if disturbed > 1:
+        sentence += f"; {disturbed} channels are disturbed"
+    if first.confidence < SURE and len(suspects) > 1:
+        sentence += (
+            f"; the evidence cannot rule out {_named(suspects[1], beside=first)} as the origin"
+        )
+    if stage == "standing":
+        sentence += "; it has lasted, and stands until it is accepted or ends"
+    return sentence + "."
+
+
+def _named(suspect: Suspect, beside: Suspect | None = None) -> str:
+    same_group = beside is not None and beside.group == suspect.group
+    return suspect.channel if same_group else f"{suspect.channel} in {suspect.group}"
+
+
+def _digits(observed: float, expected: float | None) -> int:
+    """Enough to tell the two apart."""
+    if not expected or observed == expected:
+        return 4
+    return min(max(math.ceil(math.log10(abs(expected / (observed - expected)))) + 2, 4), 12)

@@ -1,0 +1,97 @@
+"""Arrays of named fields, one record per channel, which kernels read as `record.field`."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from agent.blocks import Ints, State
+
+Records = Any
+"""A NumPy structured array. Type checkers know nothing of its fields."""
+
+
+def layout(**fields: Any) -> np.dtype[np.void]:
+    """A record type. Each field is a NumPy type, or a pair of a type and a length."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+def to_state(records: Records) -> State:
+    """Stored field by field, so that a later version can add one."""
+    return {"shape": list(records.shape), "fields": _fields(records)}
+
+
+def from_state(dtype: np.dtype[np.void], state: State) -> Records:
+    """The inverse of `to_state`. A field that was not stored is zero."""
+    records = np.zeros(state["shape"], dtype)
+    _fill(records, state["fields"])
+    return records
+
+
+def _fields(records: Records) -> State:
+    parts = {name: records[name] for name in records.dtype.names}
+    return {
+        name: _fields(part) if part.dtype.names else part.copy() for name, part in parts.items()
+    }
+
+
+def _fill(records: Records, fields: State) -> None:
+    for name in fields.keys() & set(records.dtype.names):
+        if records[name].dtype.names:
+            _fill(records[name], fields[name])
+        else:
+            records[name] = fields[name]
+
+
+def places(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
+    """Where each of `wanted` is in `among`, or -1."""
+    place = {key: i for i, key in enumerate(among)}
+    return np.array([place.get(key, -1) for key in wanted], np.int64)
+
+
+def rearranged(records: Records, order: Ints, blank: Records | None = None) -> Records:
+    """The records at `order` along the last axis, and `blank` (or zeros) where that is -1."""
+    result = np.zeros((*records.shape[:-1], len(order)), records.dtype)
+    if blank is not None:
+        result[...] = blank
+    result[..., order >= 0] = records[..., order[order >= 0]]
+    return result
+
+
+class Recent:
+    """The last `size` rows of a stream of records (ticks, channels), with their times."""
+
+    def __init__(self, size: int, blank: Records) -> None:
+        self._size, self._blank = size, blank
+        # Twice the room, so that the rows are always in one piece and seldom moved.
+        self._times = np.zeros(2 * size, np.int64)
+        self._rows = np.zeros((2 * size, 0), blank.dtype)
+        self._end = 0
+
+    @property
+    def times(self) -> Ints:
+        return self._times[max(0, self._end - self._size) : self._end]
+
+    @property
+    def rows(self) -> Records:
+        return self._rows[max(0, self._end - self._size) : self._end]
+
+    def extend(self, times: Ints, rows: Records) -> None:
+        times, rows = times[-self._size :], rows[-self._size :]
+        if self._end + len(times) > len(self._times):
+            self._times[: self._size], self._rows[: self._size] = self.times, self.rows
+            self._end = self._size
+        span = slice(self._end, self._end + len(times))
+        self._times[span], self._end = times, span.stop
+        self._rows[span] = rows
+
+    def rearrange(self, order: Ints) -> None:
+        self._rows = rearranged(self._rows, order, self._blank)
+
+    def state(self) -> State:
+        return {"times": self.times.copy(), "rows": to_state(self.rows)}
+
+    def restore(self, state: State) -> None:
+        rows = from_state(self._blank.dtype, state["rows"])
+        self._rows, self._end = np.zeros((2 * self._size, rows.shape[1]), rows.dtype), 0
+        self.extend(state["times"], rows)

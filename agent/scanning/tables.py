@@ -1,0 +1,88 @@
+"""Whole tables through the engine, and what their reader should be told of how that went."""
+
+from collections.abc import Iterator, Sequence
+
+from agent.blocks import SECOND, Ints
+from agent.config.detection import Detection
+from agent.config.section import format_duration
+from agent.diagnosing.diagnosis import Outcome
+from agent.errors import InputError
+from agent.reading.samples import Rows
+from agent.reading.tables import Table, to_block
+from agent.reading.tables.sheets import listed
+from agent.reading.ticks.steps import usual_interval
+from agent.scanning.engine import Normal
+from agent.scanning.stream import RowStream
+
+_ROWS_THAT_SHOW_THE_STEP = 25
+_MOST_CELLS = 200_000
+
+
+def learn(references: Sequence[Table], settings: Detection, like: Table | None = None) -> Normal:
+    """References without times are taken to have the step of the table they are `like`."""
+    timed = [table for table in (*references, like) if table and table.timed]
+    step = _step(timed[0]) if timed and not references[0].timed else None
+    first = to_block(references[0], step)
+    return Normal.learn([first, *(to_block(t, first.step) for t in references[1:])], settings)
+
+
+class TableScan:
+    """Iterate to get each chunk's times with its outcome. `notices` is whole after that."""
+
+    def __init__(
+        self, table: Table, settings: Detection, normal: Normal, reference_rows: int = 0
+    ) -> None:
+        if reference_rows > len(table):
+            raise InputError(
+                f"it has {len(table)} rows, fewer than the {reference_rows} reference rows"
+            )
+        self.table, self._settings, self._step = table, settings, normal.step or SECOND
+        self.stream = RowStream(table.channels, settings, normal, reference_rows)
+        self.notices = [*table.notices, *_mismatches(table, normal)]
+
+    def on_ticks(self, times: Ints) -> Ints:
+        """Without times of its own, each row is one step of the reference."""
+        return times if self.table.timed else times // SECOND * self._step
+
+    def __iter__(self) -> Iterator[tuple[Ints, Outcome]]:
+        table, size = self.table, max(_MOST_CELLS // (len(self.table.channels) + 16), 1)
+        for times, values in table.chunks():
+            ticks = self.on_ticks(times)
+            for first in range(0, len(times), size):
+                part = slice(first, first + size)
+                yield times[part], self.stream.feed(Rows(ticks[part], values[part]))
+        yield table.times[:0], self.stream.finish()
+
+        for cause, count in self.stream.aligner.drops.items():
+            self.notices.append(f"{count} rows are {cause}, and carry the verdict before them")
+        engine = self.stream.engine
+        if engine.model is None:
+            why = engine.refusal or f"that takes {self._settings.warmup} calm rows or a reference"
+            self.notices.append(f"no graph was learnt, so each channel was watched alone: {why}")
+        elif engine.refusal:
+            self.notices.append(f"the last retraining kept the old model: {engine.refusal}")
+
+
+def _step(table: Table) -> int | None:
+    return usual_interval(table.times[:_ROWS_THAT_SHOW_THE_STEP].tolist())
+
+
+def _mismatches(table: Table, normal: Normal) -> Iterator[str]:
+    if not normal.step:
+        return
+    known = dict.fromkeys(name for block in normal.blocks for name in block.channels)
+    new = [name for name in table.channels if name not in known]
+    if len(new) == len(table.channels):
+        raise InputError(
+            f"it shares no column with the reference: it has {listed(new)}, "
+            f"and the reference has {listed(list(known))}"
+        )
+    if new:
+        yield f"not in the reference, and so watched alone at first: {listed(new)}"
+    if missing := [name for name in known if name not in set(table.channels)]:
+        yield f"in the reference only, and so not watched: {listed(missing)}"
+    if table.timed and (step := _step(table)) and not 0.9 < step / normal.step < 1.1:
+        yield (
+            f"its rows are {format_duration(step)} apart and the reference's "
+            f"{format_duration(normal.step)}; it is judged at the reference's step"
+        )
