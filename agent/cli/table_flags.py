@@ -1,23 +1,15 @@
 """The flags of every command that reads tables."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from enum import StrEnum
 from math import isfinite
 from typing import Annotated, Any
 
 import typer
 
+from agent.cli.flags import Command, in_place_of
 from agent.errors import InputError
-from agent.reading.options import TableOptions
+from agent.reading.options import DecimalMark, TableOptions
 
 __all__ = ["TableOptions", "reads_tables"]
-
-
-class _Mark(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
 
 
 def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -29,7 +21,9 @@ def _table_options(
     day_first: Annotated[
         bool | None, _flag("How to read 01/02/2026.", "--day-first/--month-first")
     ] = None,
-    decimal: Annotated[_Mark | None, _flag("The decimal mark, if the file leaves it open.")] = None,
+    decimal: Annotated[
+        DecimalMark | None, _flag("The decimal mark, if the file leaves it open.")
+    ] = None,
     encoding: Annotated[
         str | None, _flag("Such as cp1251, for text that is not Unicode.", metavar="NAME")
     ] = None,
@@ -57,7 +51,7 @@ def _table_options(
     return TableOptions(
         timezone=timezone,
         day_first=day_first,
-        decimal=None if decimal is None else "comma" if decimal is _Mark.COMMA else "point",
+        decimal=decimal,
         encoding=encoding,
         time_field=time_field,
         name_fields=tuple(name_field or ()),
@@ -78,17 +72,6 @@ def _state(text: str) -> tuple[str, float]:
     raise InputError(f"--state {text!r} must look like --state AUTO=2")
 
 
-def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+def reads_tables(command: Command) -> Command:
     """Give a command the flags above in place of its parameter `options: TableOptions`."""
-    flags = inspect.signature(_table_options).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *flags.values())]
-
-    @functools.wraps(command)
-    def with_flags(**arguments: Any) -> None:
-        options = _table_options(**{name: arguments.pop(name) for name in flags})
-        command(**arguments, options=options)
-
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
-    return with_flags
+    return in_place_of("options", _table_options, command)

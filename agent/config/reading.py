@@ -19,7 +19,7 @@ class Intake(Section):
     """The keys of a group that say what to read and how."""
 
     topics: tuple[str, ...] = Field(min_length=1)
-    step: Duration | None = Field(None, gt=0)
+    step: Duration | None = Field(default=None, gt=0)
     """The time between ticks. Left out, it is taken from the data."""
     wait: Duration = parse_duration("2s")
     """How long, on the wall clock, a tick waits for channels that have not come."""
@@ -77,11 +77,11 @@ class Intake(Section):
 class Limits(Section):
     """Past a limit the message or channel is refused and counted, and other traffic goes on."""
 
-    payload_bytes: int = Field(4 << 20, gt=0)
-    decompressed_bytes: int = Field(16 << 20, gt=0)
-    nesting: int = Field(32, gt=0, le=200)
-    group_channels: int = Field(20_000, gt=0)
-    site_channels: int = Field(200_000, gt=0)
-    name_length: int = Field(256, gt=0)
-    topic_rate: int = Field(50_000, gt=0)
+    payload_bytes: int = Field(default=4 << 20, gt=0)
+    decompressed_bytes: int = Field(default=16 << 20, gt=0)
+    nesting: int = Field(default=32, gt=0, le=200)
+    group_channels: int = Field(default=20_000, gt=0)
+    site_channels: int = Field(default=200_000, gt=0)
+    name_length: int = Field(default=256, gt=0)
+    topic_rate: int = Field(default=50_000, gt=0)
     """Messages a second on one topic."""

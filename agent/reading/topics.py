@@ -1,6 +1,10 @@
 """MQTT topic filters, and the part of a topic that names a channel."""
 
+import re
+
 from agent.errors import InputError
+
+_UNSENDABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def _levels(topic_filter: str) -> list[str]:
@@ -8,10 +12,23 @@ def _levels(topic_filter: str) -> list[str]:
     return levels[2:] if levels[0] == "$share" and len(levels) > 2 else levels
 
 
+def _is_sendable(text: str) -> bool:
+    return 0 < len(text.encode(errors="replace")) <= 65_535 and not _UNSENDABLE.search(text)
+
+
+def check_topic(topic: str) -> None:
+    """Refuse a topic that nothing can be published on."""
+    if not _is_sendable(topic) or "+" in topic or "#" in topic:
+        raise InputError(
+            f"{topic[:80]!r} is not a topic to publish on: write one like plant/reactor, "
+            "without + or #"
+        )
+
+
 def check_filter(topic_filter: str) -> None:
     """Refuse a filter that a broker would refuse."""
     levels = _levels(topic_filter)
-    if not topic_filter or "\0" in topic_filter or len(topic_filter.encode()) > 65_535:
+    if not _is_sendable(topic_filter):
         raise InputError(f"{topic_filter[:80]!r} is not a topic filter: write one like plant/#")
     if "#" in levels[:-1] or any(len(x) > 1 and ("#" in x or "+" in x) for x in levels):
         raise InputError(

@@ -19,6 +19,10 @@ _REBIRTH_PAUSE = 60 * SECOND
 _REBIRTHS_AT_ONCE = 10
 
 
+class UnheardBirthError(InputError):
+    """A message is sound, but only its node's birth says what it means."""
+
+
 @dataclass(slots=True)
 class _Device:
     """What a birth declared. A node's own metrics are those of its device without a name."""
@@ -161,7 +165,7 @@ class Sparkplug:
         if unknown:
             self._doubted[key] = None
             if not (current or stored):
-                raise InputError(
+                raise UnheardBirthError(
                     "its Sparkplug aliases were declared in a birth that was not heard: subscribe "
                     "to the births, and restart the node or set rebirth = true"
                 )

@@ -117,7 +117,8 @@ def _tag_columns(
     value: int | None,
 ) -> tuple[int, ...]:
     """Those that are named as tags, and those that tell apart the rows of one time."""
-    tags = [i for i in rest if names[i] in _TAG] if value is not None else []
+    named = [i for i in rest if names[i] in _TAG] if value is not None else []
+    tags = [i for i in named if not _is_measured(kinds[i], sheet.head[i])]
     text = [i for i in rest if kinds[i] is Kind.TEXT and names[i] not in _QUALITY and i != value]
 
     def distinct(columns: Sequence[int]) -> int:
@@ -127,6 +128,11 @@ def _tag_columns(
         if i not in tags and 2 * distinct([*tags, i]) >= 3 * distinct(tags):
             tags.append(i)
     return tuple(sorted(tags))
+
+
+def _is_measured(kind: Kind, cells: Sequence[str]) -> bool:
+    """A tag may be a number, but not one with decimals that never comes again."""
+    return kind is Kind.NUMBER and 2 * len({c for c in cells if not c.isdecimal()}) > len(cells)
 
 
 def _distinct(names: list[str], notices: list[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""From overheard messages to a first configuration: `grouping`, then `survey`, then `proposal`."""

@@ -1,0 +1,81 @@
+"""A survey as a commented configuration."""
+
+import textwrap
+from collections.abc import Iterator
+
+import tomli_w
+
+from agent.config.mqtt import PASSWORD_VARIABLE, Mqtt
+from agent.config.reading import Limits
+from agent.config.section import format_duration
+from agent.reading.discovery.survey import Finding, Survey
+
+_SHOWN = 12
+
+
+def printable(text: str) -> str:
+    """Whoever publishes chooses the text, which must not end a comment or steer a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:200])
+
+
+def some(names: list[str], most: int) -> str:
+    """The first few of `names`."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(printable, names[:most])) + rest
+
+
+def configuration(found: Survey, site: str, broker: Mqtt, seconds: float) -> str:
+    """The text of a file that `causewatch run` accepts."""
+    lines = [
+        f"# Written by `causewatch discover` from {seconds:.0f} s of traffic.",
+        "# Delete the groups that you do not want watched. Paths are relative to this file.",
+        "",
+        _keys(site=site),
+        _keys(state_dir="state"),
+        "",
+        "[mqtt]",
+        _keys(**broker.model_dump(mode="json", exclude_defaults=True)),
+    ]
+    if broker.username and not broker.password_file:
+        lines.append(f"# The password comes from {PASSWORD_VARIABLE}, or set password_file.")
+    widest = max(len(finding.times) for finding in found.findings)
+    if widest > Limits().group_channels:
+        lines += ["", "[limits]", _keys(group_channels=2 * widest)]
+    for finding in found.findings:
+        lines += ["", *_group(finding, seconds)]
+    if found.unread:
+        lines += ["", f"# No values came on {len(found.unread):,} topics:"]
+        for topic, cause in list(found.unread.items())[:_SHOWN]:
+            lines += _comment(f"{printable(topic)}: {printable(cause)}")
+    return "\n".join(lines) + "\n"
+
+
+def _group(finding: Finding, seconds: float) -> Iterator[str]:
+    formats = ", ".join(sorted(finding.formats))
+    yield f"# Format: {formats}. Messages a second: {finding.messages / seconds:,.1f}."
+    yield from _comment(f"Channels: {some(list(finding.times), _SHOWN) or 'not known yet'}")
+    yield "[[groups]]"
+    yield _keys(name=finding.name, topics=finding.filters)
+    if step := finding.step:
+        yield _keys(step=format_duration(step))
+    else:
+        yield '#step = "1min"  # too few samples came to tell; left out, it is taken from the data'
+    if finding.missed_birth:
+        yield "# The node's birth was not heard, and its data cannot be read without one. Restart"
+        yield "# the node once the agent runs, or let the agent ask, which writes to the node:"
+        yield "#rebirth = true"
+    if "sparkplug" not in finding.formats:
+        yield "#hold = true  # if the devices send a value only when it changes"
+        yield '#timezone = "Europe/Berlin"  # of times that name no zone; else they are UTC'
+    yield '#exclude = ["*rssi"]  # channels to leave out'
+    yield '#reference = ["normal.csv"]  # an export of normal running; else it learns live'
+
+
+def _keys(**keys: object) -> str:
+    return tomli_w.dumps(keys).rstrip("\n")
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(
+        text, 100, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
+    )
