@@ -1,0 +1,1 @@
+"""Incidents as people read them: pages, plots, terminal text and spreadsheets."""

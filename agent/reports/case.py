@@ -1,0 +1,54 @@
+"""One incident, arranged for its page."""
+
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from agent.blocks import Channel
+from agent.incidents.events import Edge, Json
+from agent.reports.flow import Flow, flow
+from agent.reports.plots import trace_plot
+from agent.reports.wording import milliseconds
+
+_MOST_SUSPECTS = 5
+
+
+@dataclass(frozen=True)
+class Case:
+    """`events` and `exhibit` are as stored."""
+
+    events: list[Json]
+    exhibit: Json | None
+
+    @property
+    def latest(self) -> Json:
+        return self.events[-1]
+
+    @property
+    def suspects(self) -> list[Json]:
+        return self.latest["suspects"][:_MOST_SUSPECTS]
+
+    @property
+    def edges(self) -> list[Edge]:
+        """The event says what changed; the exhibit adds the edges round those."""
+        listed = [*(self.exhibit["edges"] if self.exhibit else ()), *self.latest["edges"]]
+        changes = {(_channel(e["source"]), _channel(e["target"])): e["change"] for e in listed}
+        return [Edge(*ends, change) for ends, change in changes.items()]
+
+    @property
+    def flow(self) -> Flow | None:
+        if not self.suspects:
+            return None
+        drawn = flow([_channel(suspect) for suspect in self.suspects], self.edges)
+        return drawn if drawn.arrows else None
+
+    def plot(self, suspect: Json, size: str) -> Markup:
+        """Empty if the exhibit has no values of this suspect."""
+        for trace in self.exhibit["traces"] if self.exhibit else ():
+            if _channel(trace) == _channel(suspect):
+                return trace_plot(trace, milliseconds(self.latest["onset"]), size)
+        return Markup()
+
+
+def _channel(named: Json) -> Channel:
+    return Channel(named["group"], named["channel"])

@@ -1,0 +1,95 @@
+"""Pages from templates, and the one that `scan` writes: `report.html`."""
+
+import hashlib
+from base64 import b64encode
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import get_args
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from agent.incidents.events import Json, Severity, iso
+from agent.reports import wording
+from agent.reports.case import Case
+from agent.reports.network import Network, Weighted
+from agent.reports.plots import SIZES, score_plot
+
+MOST_CASES = 25
+"""Incidents that a report shows in full. The rest have their row in its list."""
+MOST_ROWS = 1000
+
+_TEMPLATES = Path(__file__).with_name("templates")
+
+
+def write_report(
+    path: Path,
+    title: str,
+    incidents: Sequence[Json],
+    graph: Sequence[Weighted],
+    overview: Json | None = None,
+) -> None:
+    """Write one page that has no script and refers to nothing outside itself.
+
+    Each incident has its `events`, oldest first, and its `exhibit`. `overview` has the `times`,
+    in milliseconds, and the `scores` of the whole table.
+    """
+    cases = [Case(incident["events"], incident["exhibit"]) for incident in incidents]
+    gravest = [case.latest["id"] for case in sorted(cases, key=_gravity, reverse=True)]
+    listed, shown = set(gravest[:MOST_ROWS]), set(gravest[:MOST_CASES])
+    times = overview["times"] if overview else []
+    plots = {}
+    if overview and times:
+        stretches = [_stretch(c.latest, max(times)) for c in cases if c.latest["id"] in listed]
+        plots = {size: score_plot(overview, stretches, size) for size in SIZES}
+    page = (
+        environment()
+        .get_template("report.html")
+        .render(
+            title=title,
+            total=len(cases),
+            events=[case.latest for case in cases if case.latest["id"] in listed],
+            cases=[case for case in cases if case.latest["id"] in shown],
+            period=times and [iso(time * 1_000_000) for time in (min(times), max(times))],
+            plots=[plot for plot in plots.values() if plot],
+            network=Network(graph),
+        )
+    )
+    path.write_text(page, "utf-8")
+
+
+@cache
+def environment(*folders: Path) -> Environment:
+    """Templates from `folders` and our own. Whatever they print is escaped and printable."""
+    templates = Environment(
+        loader=FileSystemLoader([*folders, _TEMPLATES]),
+        autoescape=True,
+        finalize=lambda value: wording.printable(value) if type(value) is str else value,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    spellings = ("condition", "count", "headline", "moment", "number", "percent", "span")
+    templates.filters |= {name: getattr(wording, name) for name in spellings}
+    style = Markup((_TEMPLATES / "style.css").read_text("utf-8"))
+    policy = f"default-src 'none'; base-uri 'none'; img-src data:; style-src {digest(style)}"
+    templates.globals |= {"style": style, "policy": policy, "checks": wording.CHECKS}
+    return templates
+
+
+def digest(source: str) -> str:
+    """How a content security policy names one inline script or style sheet."""
+    return f"'sha256-{b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
+
+
+def _gravity(case: Case) -> int:
+    return max(get_args(Severity).index(event["severity"]) for event in case.events)
+
+
+def _stretch(event: Json, last: int) -> tuple[int, int]:
+    closed = event["state"] == "closed"
+    return wording.milliseconds(event["onset"]), wording.milliseconds(
+        event["at"]
+    ) if closed else last
