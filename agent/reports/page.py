@@ -21,6 +21,10 @@ MOST_CASES = 25
 MOST_ROWS = 1000
 
 _TEMPLATES = Path(__file__).with_name("templates")
+_SPELLINGS = (
+    "condition", "count", "drops", "headline", "moment", "number", "percent", "span", "verdict",
+    "vitals", "whole",
+)  # fmt: skip
 
 
 def write_report(
@@ -30,7 +34,16 @@ def write_report(
     graph: Sequence[Weighted],
     overview: Json | None = None,
 ) -> None:
-    """Write one page that has no script and refers to nothing outside itself.
+    path.write_text(report(title, incidents, graph, overview), "utf-8")
+
+
+def report(
+    title: str,
+    incidents: Sequence[Json],
+    graph: Sequence[Weighted] | None = None,
+    overview: Json | None = None,
+) -> str:
+    """One page that has no script and refers to nothing outside itself.
 
     Each incident has its `events`, oldest first, and its `exhibit`. `overview` has the `times`,
     in milliseconds, and the `scores` of the whole table.
@@ -43,7 +56,7 @@ def write_report(
     if overview and times:
         stretches = [_stretch(c.latest, max(times)) for c in cases if c.latest["id"] in listed]
         plots = {size: score_plot(overview, stretches, size) for size in SIZES}
-    page = (
+    return (
         environment()
         .get_template("report.html")
         .render(
@@ -53,15 +66,14 @@ def write_report(
             cases=[case for case in cases if case.latest["id"] in shown],
             period=times and [iso(time * 1_000_000) for time in (min(times), max(times))],
             plots=[plot for plot in plots.values() if plot],
-            network=Network(graph),
+            network=None if graph is None else Network(graph),
         )
     )
-    path.write_text(page, "utf-8")
 
 
 @cache
 def environment(*folders: Path) -> Environment:
-    """Templates from `folders` and our own. Whatever they print is escaped and printable."""
+    """Our templates and style, and those in `folders`. All that they print is escaped."""
     templates = Environment(
         loader=FileSystemLoader([*folders, _TEMPLATES]),
         autoescape=True,
@@ -71,9 +83,9 @@ def environment(*folders: Path) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    spellings = ("condition", "count", "headline", "moment", "number", "percent", "span")
-    templates.filters |= {name: getattr(wording, name) for name in spellings}
-    style = Markup((_TEMPLATES / "style.css").read_text("utf-8"))
+    templates.filters |= {name: getattr(wording, name) for name in _SPELLINGS}
+    sheets = (sheet for folder in (_TEMPLATES, *folders) for sheet in sorted(folder.glob("*.css")))
+    style = Markup("".join(sheet.read_text("utf-8") for sheet in sheets))
     policy = f"default-src 'none'; base-uri 'none'; img-src data:; style-src {digest(style)}"
     templates.globals |= {"style": style, "policy": policy, "checks": wording.CHECKS}
     return templates

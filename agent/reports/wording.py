@@ -5,6 +5,7 @@ import unicodedata
 from datetime import datetime
 
 from agent.incidents.events import Json, Kind
+from agent.live.view import Status
 
 CHECKS: dict[Kind, str] = {
     "stuck sensor": "Its value has stopped moving. Check the sensor and whatever relays it.",
@@ -43,6 +44,10 @@ def percent(share: float) -> str:
     return f"{share:.0%}"
 
 
+def whole(many: int) -> str:
+    return f"{many:,}"
+
+
 def count(many: int, noun: str) -> str:
     return f"{many:,} {noun}{'' if many == 1 else 's'}"
 
@@ -61,7 +66,7 @@ def span(seconds: float) -> str:
     """A length of time in its two largest units, such as "3 h 20 min"."""
     if seconds < 10:
         return f"{round(seconds, 2):g} s"
-    left, parts = round(seconds), []
+    left, parts = round(seconds), list[str]()
     for size, unit in _SPANS:
         whole, left = divmod(left, size)
         if whole or parts:
@@ -86,3 +91,28 @@ def headline(event: Json) -> str:
     if not event["suspects"]:
         return "No suspect yet"
     return "{channel}: {kind}".format_map(event["suspects"][0])
+
+
+def verdict(status: Status) -> str:
+    """Silence is good news only from a site that is being judged."""
+    if status["open_incidents"]:
+        return count(status["open_incidents"], "open incident")
+    return "No open incident" if status["state"] == "watching" else "Nothing is judged yet"
+
+
+def drops(counts: dict[str, int]) -> str:
+    listed = (f"{many:,} {cause.replace('_', ' ')}" for cause, many in counts.items() if many)
+    return ", ".join(listed) or "none"
+
+
+def vitals(status: Status) -> dict[str, str]:
+    """How the agent itself is doing, by caption."""
+    model = status["model"]
+    in_use = f"version {model['version']}, {span(round(model['age']))} old" if model else "none yet"
+    return {
+        "Model": in_use + ("; training" if status["training"] else ""),
+        "Time to a verdict": span(status["latency"]),
+        "Messages refused": whole(status["rejected"]),
+        "Events unsent": whole(status["unsent_events"]),
+        "Other drops": drops(status["drops"]),
+    }

@@ -1,0 +1,107 @@
+"""The console's web server, on a thread of its own in the agent's process."""
+
+import asyncio
+import errno
+import socket
+import threading
+from contextlib import ExitStack
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Self
+
+from aiohttp import web
+
+from agent.config.console import Console
+from agent.console.access import guard
+from agent.console.api import Api
+from agent.console.pages import Pages
+from agent.console.refusals import explain
+from agent.console.viewing import Viewing
+from agent.console.whereabouts import address_file, token_file
+from agent.errors import InputError
+from agent.live.view import SiteView
+from agent.storage.directory import token
+from agent.storage.packing import write_whole
+
+_MOST_REQUEST_BYTES = 16_384
+
+
+class ConsoleServer:
+    """It listens from when it is entered, and says "starting" until it has a site to `show`."""
+
+    def __init__(self, settings: Console, state_dir: Path) -> None:
+        self._settings, self._address_file = settings, address_file(state_dir)
+        self._viewing = Viewing()
+        self.token_file = token_file(state_dir)
+        self._token = token(self.token_file)
+        if not (self._token and self._token.isascii() and self._token.isprintable()):
+            raise InputError(f"{self.token_file} holds no usable token: delete it for a new one")
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            listener = stack.enter_context(_listen(self._settings))
+            local = _local_url(listener)
+            self.url = self._settings.url or local
+            write_whole(self._address_file, local.encode())
+            stack.callback(self._address_file.unlink, missing_ok=True)
+            runner = web.AppRunner(self._application(), access_log=None, shutdown_timeout=1)
+            loop = stack.enter_context(
+                asyncio.Runner(loop_factory=asyncio.new_event_loop)
+            ).get_loop()
+            thread = threading.Thread(target=loop.run_forever, name="console", daemon=True)
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(loop.call_soon_threadsafe, loop.stop)
+            asyncio.run_coroutine_threadsafe(_start(runner, listener), loop).result()
+            stack.callback(
+                lambda: asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+            )
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._running.close()
+
+    @property
+    def signed_in_url(self) -> str:
+        """The token is in the fragment, which a browser does not send and no proxy logs."""
+        return f"{self.url}/#token={self._token}"
+
+    def show(self, view: SiteView) -> None:
+        self._viewing.show(view)
+
+    def _application(self) -> web.Application:
+        app = web.Application(
+            middlewares=[explain, guard(self._token, exposed=self._settings.exposed)],
+            client_max_size=_MOST_REQUEST_BYTES,
+        )
+        app.add_routes([*Pages(self._viewing).routes(), *Api(self._viewing).routes()])
+        return app
+
+
+async def _start(runner: web.AppRunner, listener: socket.socket) -> None:
+    await runner.setup()
+    await web.SockSite(runner, listener).start()
+
+
+def _listen(settings: Console) -> socket.socket:
+    """A port that was asked for must be free. The default gives way to a second agent's."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        return socket.create_server((settings.host, settings.port), family=family)
+    except OSError as error:
+        taken = error.errno == errno.EADDRINUSE
+        if taken and "port" not in settings.model_fields_set:
+            return _listen(settings.model_copy(update={"port": 0}))
+        cause = "something else listens there" if taken else error.strerror
+        raise InputError(
+            f"the console cannot listen on {settings.host} port {settings.port}: {cause}. "
+            "Set [console] host or port"
+        ) from None
+
+
+def _local_url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if listener.family == socket.AF_INET6:
+        return f"http://[{'::1' if ip_address(host).is_unspecified else host}]:{port}"
+    return f"http://{'127.0.0.1' if ip_address(host).is_unspecified else host}:{port}"
