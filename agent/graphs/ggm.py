@@ -11,10 +11,8 @@ from typing import Literal
 
 import numpy as np
 
-from agent.blocks import Floats
-from agent.compiled import kernel
-from agent.graphs.solvers.cholesky import subtract
-from agent.graphs.solvers.coordinates import descend
+from agent.blocks import Floats, Ints
+from agent.graphs.solvers.coordinates import descend, units_of
 
 Constraint = Literal["ggm-c", "ggm-n"]
 
@@ -22,6 +20,9 @@ NEIGHBOUR_DISCOUNT = 0.25
 # A window that is fitted perfectly would otherwise score without bound.
 LEAST_VARIANCE_RATIO = 1e-3
 FEWEST_ROWS = 3
+# A standardised value past this reads as missing, so that no square overflows.
+LARGEST = 1e60
+TOLERANCE, SWEEPS = 1e-7, 200
 
 
 @dataclass(frozen=True)
@@ -41,78 +42,64 @@ def refit(
     `inputs` (rows, inputs) and `target` (rows,) are standardised as the reference data were.
     Rows that lack the target or an input of the reference equation are left out.
     """
-    inputs, target, reference = (
-        np.require(array, np.float64, ["C", "W"]) for array in (inputs, target, reference)
-    )
     if inputs.shape != (len(target), len(reference)):
         raise ValueError("inputs, target and reference do not fit together")
-    coefficients = reference.copy()
-    spread, score, _ = score_window(
-        inputs, target, reference, float(variance), constraint == "ggm-n", coefficients
+    beta = np.array([reference], np.float64)
+    spread, score, _ = refit_all(
+        inputs[None], target[None], reference[None], np.array([variance]), constraint, beta
     )
-    return Refit(coefficients, spread, score)
+    return Refit(beta[0], float(spread[0]), float(score[0]))
 
 
-@kernel
-def score_window(
+def refit_all(
     inputs: Floats,
-    target: Floats,
+    targets: Floats,
     reference: Floats,
-    variance: float,
-    neighbourhood: bool,
+    variance: Floats,
+    constraint: Constraint,
     beta: Floats,
-) -> tuple[float, float, int]:
-    """Refit `beta` in place, from its present value. Returns variance, score and complete rows."""
-    size, rows = len(reference), 0
-    gram, moments, row = np.zeros((size, size)), np.zeros(size), np.empty(size)
-    power = 0.0
-    for t in range(len(target)):
-        residual = target[t]
-        for j in range(size):
-            # An input that the reference does not use may be missing: it then reads as its mean.
-            row[j] = inputs[t, j] if reference[j] != 0.0 or abs(inputs[t, j]) < np.inf else 0.0
-            residual -= reference[j] * row[j]
-        if abs(residual) < 1e100:
-            rows += 1
-            power += residual * residual
-            subtract(moments, -residual, row)
-            for j in range(size):
-                subtract(gram[j], -row[j], row)
-    if rows < FEWEST_ROWS:
-        return variance, 0.0, rows
+) -> tuple[Floats, Floats, Ints]:
+    """As `refit`, with a first axis of equations. `beta` is both the start and the result.
+
+    Returns each equation's variance, its score and the number of its complete rows.
+    """
+    known, used = np.abs(inputs) < LARGEST, reference != 0
+    whole = (np.abs(targets) < LARGEST) & (known | ~used[:, None]).all(axis=2)
+    rows = whole.sum(axis=1)
+    # An input that the reference does not use may be missing: it then reads as its mean.
+    inputs = np.where(known & whole[..., None], inputs, 0.0)
+    errors = np.where(whole, targets, 0.0) - _apply(inputs, reference)
+    across = inputs.transpose(0, 2, 1)
+    grams, variance = across @ inputs, np.maximum(variance, LARGEST**-2)
 
     # The universal threshold: noise alone rarely moves any coefficient past it.
-    variance = max(variance, 1e-300)
-    threshold = math.sqrt(2.0 * variance * math.log(2.0 * max(size, 1)))
-    aim, penalty, units = np.empty(size), np.empty(size), np.empty(size)
-    for j in range(size):
-        length = math.sqrt(gram[j, j])
-        units[j] = 1.0 / length if length > 0.0 else 0.0
-        penalty[j], aim[j] = threshold * length, moments[j]
-        if not neighbourhood:
-            beta[j] -= reference[j]
-        elif reference[j] != 0.0:
-            penalty[j] *= NEIGHBOUR_DISCOUNT
-    if neighbourhood:
-        for j in range(size):
-            subtract(aim, -reference[j], gram[j])
-    # For plain literals numba would compile the solver a second time.
-    together, sweeps, seed = np.bool_(True), np.int64(200), np.int64(0)
-    descend(gram, units, aim, penalty, beta, together, 1e-7, sweeps, seed)  # type: ignore[arg-type]
+    threshold = np.sqrt(2 * variance * math.log(2 * max(reference.shape[1], 1)))
+    power = grams.diagonal(axis1=1, axis2=2)
+    penalties, units = threshold[:, None] * np.sqrt(power), units_of(power)
+    # The penalty pulls GGM-C towards the reference and GGM-N towards zero.
+    anchor = reference
+    if constraint == "ggm-n":
+        penalties[used] *= NEIGHBOUR_DISCOUNT
+        anchor = np.where(power > 0, 0.0, reference)
+    moments = _apply(across, errors + _apply(inputs, reference - anchor))
+    judged = rows >= FEWEST_ROWS
+    beta -= anchor
+    for e in np.flatnonzero(judged).tolist():
+        descend(grams[e], units[e], moments[e], penalties[e], beta[e], True, TOLERANCE, SWEEPS, 0)
+    beta += anchor
 
-    for j in range(size):
-        if not neighbourhood or units[j] == 0.0:
-            beta[j] += reference[j]
-        row[j] = beta[j] - reference[j]
-    moved = 0.0
-    for i in range(size):
-        if row[i] != 0.0:
-            power -= 2.0 * row[i] * moments[i]
-            for j in range(size):
-                moved += row[i] * gram[i, j] * row[j]
-    spread = max((power + moved) / rows, LEAST_VARIANCE_RATIO * variance)
-    moved /= rows
-    # Kullback-Leibler divergences between the two Gaussians, averaged over the window's inputs.
-    forward = math.log(spread / variance) + (variance + moved) / spread - 1.0
-    backward = math.log(variance / spread) + (spread + moved) / variance - 1.0
-    return spread, 0.5 * max(forward, backward), rows
+    shift, count = _apply(inputs, beta - reference), np.maximum(rows, 1)
+    spread = ((errors - shift) ** 2).sum(axis=1) / count
+    spread = np.where(judged, np.maximum(spread, LEAST_VARIANCE_RATIO * variance), variance)
+    moved = (shift**2).sum(axis=1) / count * judged
+    score = np.maximum(_divergence(variance, spread, moved), _divergence(spread, variance, moved))
+    return spread, score, rows
+
+
+def _divergence(first: Floats, second: Floats, moved: Floats) -> Floats:
+    """Kullback-Leibler, between Gaussians of these variances and mean squared distance `moved`."""
+    return (np.log(second / first) + (first + moved) / second - 1) / 2
+
+
+def _apply(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]

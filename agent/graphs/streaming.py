@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agent.blocks import Flags, Floats, Ints, State
-from agent.compiled import kernel
 from agent.errors import InputError
-from agent.graphs.ggm import FEWEST_ROWS, Constraint, score_window
+from agent.graphs.ggm import FEWEST_ROWS, Constraint, refit_all
 from agent.graphs.lagged import as_table, lagged
 from agent.graphs.selection import choose
 from agent.graphs.solvers import solve
@@ -54,13 +53,15 @@ class StreamingGGM:
 
     def __init__(self, model: GraphicalModel) -> None:
         self._model = model
-        self._inputs = np.array(model.inputs, np.int64)
-        self._reference, self._variance = np.array(model.coefficients), np.array(model.variance)
-        self.coefficients = self._reference.copy()
+        self.coefficients = np.array(model.coefficients)
         """The latest window's equations, laid out as the model's."""
-        # Each tick takes the newest place: its standardised values, and the ticks since a gap.
+        # Each tick takes the last place: its standardised values, and the ticks since a gap.
         self._recent = np.full((model.window + model.lags, len(model.mean)), np.nan)
         self._ages = np.zeros(len(self._recent), np.int64)
+        # Where in `_recent` the inputs of each equation lie: (channels, window, breadth).
+        sources, back = np.divmod(model.inputs[:, None], model.lags)
+        ticks = np.arange(model.window)[:, None] + model.lags - 1 - back
+        self._places = ticks * len(model.mean) + sources
 
     def update(self, values: ArrayLike, breaks: Flags | None = None) -> Floats:
         """Scores (ticks, channels) for `values` of that shape, in the reference's units.
@@ -73,12 +74,18 @@ class StreamingGGM:
         gaps = np.zeros(len(table), np.bool_) if breaks is None else np.array(breaks, np.bool_)
         if table.shape != (len(gaps), len(model.mean)):
             raise InputError(f"expected {len(model.mean)} channels, and one break for each row")
-        scores = np.full(table.shape, np.nan)
-        _stream(
-            np.ascontiguousarray((table - model.mean) / model.spread), gaps,
-            self._recent, self._ages, self._inputs, self._reference, self._variance,
-            model.lags, model.constraint == "ggm-n", self.coefficients, scores,
-        )  # fmt: skip
+        scores, recent, ages = np.empty(table.shape), self._recent, self._ages
+        with np.errstate(invalid="ignore", over="ignore"):
+            table = (table - model.mean) / model.spread
+        for t, row in enumerate(table):
+            recent[:-1], ages[:-1] = recent[1:], ages[1:]
+            recent[-1], ages[-1] = row, 0 if gaps[t] else ages[-1] + 1
+            usable = (ages[model.lags :] >= model.lags) & (model.variance[:, None] > 0)
+            _, score, rows = refit_all(
+                recent.take(self._places), np.where(usable, recent[model.lags :].T, np.nan),
+                model.coefficients, model.variance, model.constraint, self.coefficients,
+            )  # fmt: skip
+            scores[t] = np.where((rows >= FEWEST_ROWS) & (2 * rows > model.window), score, np.nan)
         return scores
 
     def state(self) -> State:
@@ -184,44 +191,3 @@ def _equation(
 
     choice = choose(gram, moments, rows, own[None], fit)
     return choice.refitted[0] * size, float(choice.variance[0] * size**2)
-
-
-@kernel
-def _stream(
-    fresh: Floats,
-    breaks: Flags,
-    recent: Floats,
-    ages: Ints,
-    inputs: Ints,
-    reference: Floats,
-    variance: Floats,
-    lags: int,
-    neighbourhood: bool,
-    beta: Floats,
-    scores: Floats,
-) -> None:
-    channels, breadth = inputs.shape
-    window, newest = len(recent) - lags, len(recent) - 1
-    past, target = np.empty((window, breadth)), np.empty(window)
-    for t in range(len(fresh)):
-        for i in range(newest):
-            ages[i] = ages[i + 1]
-            for c in range(channels):
-                recent[i, c] = recent[i + 1, c]
-        ages[newest] = 0 if breaks[t] else ages[newest] + 1
-        for c in range(channels):
-            recent[newest, c] = fresh[t, c]
-        for c in range(channels):
-            if variance[c] == 0.0:
-                continue
-            for i in range(window):
-                target[i] = recent[lags + i, c] if ages[lags + i] >= lags else np.nan
-            for j in range(breadth):
-                source, back = divmod(inputs[c, j], lags)
-                for i in range(window):
-                    past[i, j] = recent[lags + i - back - 1, source]
-            _, score, rows = score_window(
-                past, target, reference[c], variance[c], neighbourhood, beta[c]
-            )
-            if rows >= FEWEST_ROWS and 2 * rows > window:
-                scores[t, c] = score

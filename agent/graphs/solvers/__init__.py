@@ -7,7 +7,7 @@ import numpy as np
 from agent.blocks import Floats
 from agent.config.detection import SolverName
 from agent.errors import InputError
-from agent.graphs.solvers.coordinates import descend
+from agent.graphs.solvers.coordinates import descend, units_of
 from agent.graphs.solvers.sampling import sample_rows
 from agent.graphs.solvers.solution import Solution
 
@@ -58,8 +58,7 @@ def solve(
             raise InputError(f"{solver} needs rows=(inputs (n, p), targets (n, targets))")
         return sample_rows(solver, gram, moments, penalties, beta, rows, sweeps, seed)
 
-    spread = np.sqrt(np.maximum(gram.diagonal(), 0))
-    units = np.divide(1, spread, out=np.zeros(len(gram)), where=spread > 0)
+    units = units_of(gram.diagonal())
     objective, converged = np.empty(len(beta)), np.empty(len(beta), np.bool_)
     for t in range(len(beta)):
         objective[t], converged[t] = descend(

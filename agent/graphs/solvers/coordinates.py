@@ -20,6 +20,11 @@ RIDGE = 1e-11
 NEWCOMERS = 12
 
 
+def units_of(power: Floats) -> Floats:
+    """One over the root of a Gram matrix's diagonal, and 0 for an input without spread."""
+    return 1 / np.sqrt(np.where(power > 0, power, np.inf))
+
+
 @kernel
 def violation(coefficient: float, pull: float, penalty: float) -> float:
     """How far one coordinate is from its optimality condition."""
@@ -190,10 +195,7 @@ def descend(
     sweeps: int,
     seed: int,
 ) -> tuple[float, bool]:
-    """Solve one target in place from `beta`. Returns the objective and whether it converged.
-
-    `units` is one over the root of the Gram matrix's diagonal, and 0 for an input without spread.
-    """
+    """Solve one target in place from `beta`. Returns the objective and whether it converged."""
     inputs = len(beta)
     pull, chosen = np.empty(inputs), np.empty(inputs, np.int64)
     goal = 0.0
