@@ -13,13 +13,14 @@ import site
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from actors.reaper import reaping
 from agent.config.cluster import Cluster
 from agent.errors import InputError
 from agent.storage.directory import token
@@ -98,29 +99,28 @@ def cluster(
     import ray
 
     where = _embedded(settings, folder) if folder else {"address": settings.address}
-    try:
+    with ExitStack() as stack:
+        if folder:
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
         try:
             context = ray.init(
                 namespace=namespace, logging_level=logging.ERROR, log_to_driver=not quiet, **where
             )
         except (ConnectionError, ray.exceptions.AuthenticationError) as error:
+            if folder:
+                raise
             raise InputError(
                 f"cannot join the Ray cluster at {settings.address}: check the address and the "
                 f"token, and that this machine is one of its nodes ({error})"
             ) from None
+        if folder:
+            stack.enter_context(reaping())
+        stack.callback(ray.shutdown)
         yield Running(
             f"http://{context.dashboard_url}" if context.dashboard_url else None,
             os.environ.get("RAY_AUTH_TOKEN_PATH"),
             folder / "session_latest" / "logs" if folder else None,
         )
-    finally:
-        started = psutil.Process().children(recursive=True) if folder else []
-        ray.shutdown()
-        for straggler in psutil.wait_procs(started, timeout=1)[1]:
-            with suppress(psutil.NoSuchProcess):
-                straggler.kill()
-        if folder:
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _joining_environment(settings: Cluster) -> dict[str, str]:

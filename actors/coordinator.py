@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import ray
@@ -27,22 +28,23 @@ def train_block(function: Callable[[Any], Any], job: Any) -> tuple[_Worker, Parc
 class CoordinatorActor:
     """It keeps nothing between trainings, so one that dies is simply asked again."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self) -> None:
         start_actor()
-        self._site = site
         self._workers: set[_Worker] = set()
 
     def __repr__(self) -> str:
         return "gathers the history and spreads training over the workers"
 
-    def train(self, request: Request) -> Attempt:
+    def train(self, site: Site, request: Request) -> Attempt:
         self._workers = set()
-        attempt = retrain(self._site, request, self._spread)
+        workers = site.ray.workers or int(ray.cluster_resources().get("CPU", 1))
+        attempt = retrain(site, request, partial(self._spread, workers))
         return replace(attempt, workers=len(self._workers))
 
-    def _spread(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+    def _spread(
+        self, workers: int, function: Callable[[Any], Any], jobs: Iterable[Any]
+    ) -> Iterator[Any]:
         """Two jobs for each worker keep them all busy, and bound the memory."""
-        workers = self._site.ray.workers or int(ray.cluster_resources().get("CPU", 1))
         flight: deque[Any] = deque()
         for job in jobs:
             flight.append(train_block.remote(Parcel(function), Parcel(job)))

@@ -23,9 +23,8 @@ _STATUS_SECONDS = 0.25
 class DiagnosisActor:
     """`run` has one thread to itself; an operator's action takes the lock between its turns."""
 
-    def __init__(self, site: Site, groups: list[Any], coordinator: Any) -> None:
+    def __init__(self) -> None:
         start_actor()
-        self._site, self._groups, self._coordinator = site, groups, coordinator
         self._lock = threading.Lock()
         self._stopping, self._answered = threading.Event(), threading.Event()
         self._pipeline: Pipeline | None = None
@@ -34,13 +33,13 @@ class DiagnosisActor:
     def __repr__(self) -> str:
         return "ranks suspects and keeps the incidents"
 
-    def run(self, _proven: bool) -> None:
+    def run(self, site: Site, groups: list[Any], coordinator: Any, _proven: bool) -> None:
         """Turn the journal into incidents until `stop`."""
-        scorers = [partial(self._call, group.score) for group in self._groups]
-        trainer = partial(self._call, self._coordinator.train)
+        scorers = [partial(self._call, group.score) for group in groups]
+        trainer = partial(self._call, coordinator.train, site)
         with (
-            StateDirectory(self._site.state_dir).turn_of("diagnosis"),
-            closing(Pipeline(self._site, scorers, trainer, time.time_ns())) as pipeline,
+            StateDirectory(site.state_dir).turn_of("diagnosis"),
+            closing(Pipeline(site, scorers, trainer, time.time_ns())) as pipeline,
         ):
             self._pipeline = pipeline
             try:
@@ -79,7 +78,7 @@ class DiagnosisActor:
             raise InputError("the agent is starting: try again in a moment")
         return self._pipeline
 
-    def _call(self, method: Any, argument: object) -> Future[Any]:
-        future = method.remote(Parcel(argument)).future()
+    def _call(self, method: Any, *arguments: object) -> Future[Any]:
+        future = method.remote(*map(Parcel, arguments)).future()
         future.add_done_callback(lambda _: self._answered.set())
         return future

@@ -23,27 +23,27 @@ _STATUS_SECONDS = 0.25
 class GatewayActor:
     """`run` has one thread to itself; the other methods only read what it leaves for them."""
 
-    def __init__(self, site: Site, client_id: str, password: SecretStr | None) -> None:
+    def __init__(self, broker: str) -> None:
         start_actor()
-        self._site, self._client_id, self._password = site, client_id, password
+        self._broker = broker
         self._stopping = threading.Event()
         self._status: IntakeStatus | None = None
         self._problem: str | None = None
 
     def __repr__(self) -> str:
-        return f"journals the telemetry from {self._site.mqtt.address}"
+        return f"journals the telemetry from {self._broker}"
 
-    def run(self, proven: bool) -> None:
+    def run(self, site: Site, client_id: str, password: SecretStr | None, proven: bool) -> None:
         """Journal telemetry until `stop`. `proven` says that the broker has let us in before."""
         with (
-            StateDirectory(self._site.state_dir).turn_of("gateway"),
-            closing(Gateway(self._site, time.time_ns())) as gateway,
+            StateDirectory(site.state_dir).turn_of("gateway"),
+            closing(Gateway(site, time.time_ns())) as gateway,
         ):
-            greet = partial(self._greet, gateway)
+            greet = partial(self._greet, gateway, site)
             link = Link(
-                self._site.mqtt,
-                self._password,
-                self._client_id,
+                site.mqtt,
+                password,
+                client_id,
                 greet,
                 persistent=True,
                 proven=proven,
@@ -59,10 +59,10 @@ class GatewayActor:
     def stop(self) -> None:
         self._stopping.set()
 
-    def _greet(self, gateway: Gateway, client: Client) -> None:
-        if dropped := set(gateway.topics) - set(self._site.topics):
+    def _greet(self, gateway: Gateway, site: Site, client: Client) -> None:
+        if dropped := set(gateway.topics) - set(site.topics):
             client.unsubscribe(list(dropped))
-        gateway.topics = self._site.topics
+        gateway.topics = site.topics
         subscribe(client, gateway.topics)
         gateway.connected(time.time_ns())
 
@@ -75,7 +75,7 @@ class GatewayActor:
             if (clock := time.monotonic()) < next_round:
                 continue
             next_round = clock + _ROUND_SECONDS
-            if link.client:
+            if link.client and link.answers():
                 gateway.advance(time.time_ns())
                 for topic, payload in gateway.requests(time.time_ns()):
                     link.client.publish(topic, payload)

@@ -9,14 +9,13 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 
-from agent.console.server import ConsoleServer
-from agent.console.webhook import WEBHOOK_OUTLET, WebhookSender
-
 from actors.cluster import Running, cluster
 from actors.mqtt import Unreachable, connect, new_client
 from actors.process import start_logging
 from actors.publisher import OUTLET
 from agent.config.site import Site
+from agent.console.server import ConsoleServer
+from agent.console.webhook import WEBHOOK_OUTLET, WebhookSender
 from agent.errors import InputError
 from agent.live.view import SiteView
 from agent.storage.directory import StateDirectory

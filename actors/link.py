@@ -21,6 +21,8 @@ _FIRST_RETRY_SECONDS = 0.1
 _LAST_RETRY_SECONDS = 2.0
 _MOST_MESSAGES = 1000
 _MOST_BYTES = 8 << 20
+_PING = b"\xc0\x00"
+_PING_SECONDS = 0.5
 
 
 class Link:
@@ -48,6 +50,7 @@ class Link:
         self._greet, self._persistent, self._will = greet, persistent, will
         self._inbox: list[MQTTMessage] = []
         self._retry_at, self._retry_after = 0.0, _FIRST_RETRY_SECONDS
+        self._heard_at = self._pinged_at = 0.0
 
     def poll(self, seconds: float) -> list[MQTTMessage]:
         """Wait up to `seconds` for traffic, then return all that has come and never wait for more.
@@ -63,6 +66,21 @@ class Link:
             self._drop(f"lost the connection to the broker at {self._settings.address}")
         messages, self._inbox = self._inbox, []
         return messages
+
+    def answers(self) -> bool:
+        """Whether the broker has just been heard. Call it often: it pings one that is quiet.
+
+        MQTT's own keep-alive takes half a minute to tell a cut cable from silent devices.
+        """
+        if self.client is None:
+            return False
+        now, wire = time.monotonic(), self.client.socket()
+        quiet = now - max(self._heard_at, self._pinged_at) > _PING_SECONDS
+        if quiet and wire and not self.client.want_write():
+            self._pinged_at = now
+            with suppress(OSError):  # the next read finds that the connection has gone
+                wire.send(_PING)
+        return now - self._heard_at < 2 * _PING_SECONDS
 
     def acknowledge(self, messages: list[MQTTMessage]) -> None:
         """Corked, the acknowledgements leave in one packet and wake the broker once."""
@@ -110,7 +128,7 @@ class Link:
             decrypted = isinstance(wire, ssl.SSLSocket) and wire.pending()
             if not decrypted and not select.select([wire], [], [], seconds)[0]:
                 break
-            seconds, count = 0, len(inbox)
+            seconds, count, self._heard_at = 0, len(inbox), time.monotonic()
             if client.loop_read() or client.socket() is None:
                 return True
             if len(inbox) > count:

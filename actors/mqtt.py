@@ -19,6 +19,7 @@ from agent.errors import InputError
 
 _KEEPALIVE_SECONDS = 15
 _ANSWER_SECONDS = 15
+_ALERT_SECONDS = 3
 _SESSION_SECONDS = 7 * 86_400
 _IN_FLIGHT = 1000
 
@@ -61,9 +62,6 @@ def connect(
         properties.SessionExpiryInterval = _SESSION_SECONDS if persistent else 0
         properties.ReceiveMaximum = _IN_FLIGHT
         session = {"clean_start": not persistent, "properties": properties}
-    # Under TLS 1.3 a refused client certificate arrives after the handshake; paho only logs it.
-    logged: list[str] = []
-    client.on_log = lambda _client, _data, _level, line: logged.append(line)
     try:
         client.connect(address.host, address.port, _KEEPALIVE_SECONDS, **session)
         if isinstance(wire := client.socket(), socket.socket):
@@ -77,10 +75,10 @@ def connect(
     except OSError as error:
         raise _failure(settings, str(error.strerror or error)) from None
     finally:
-        client.on_log = client.on_connect = None
+        client.on_connect = None
     if not answers:
-        alerts = [line for line in logged if "SSL" in line]
-        raise _failure(settings, alerts[0] if alerts else "it hung up or gave no MQTT answer")
+        alert = _tls_alert(settings) if address.tls else None
+        raise _failure(settings, alert or "it hung up or gave no MQTT answer")
     if answers[0].is_failure:
         raise _refusal(settings, answers[0])
 
@@ -125,6 +123,22 @@ def _tls_context(settings: Mqtt) -> ssl.SSLContext:
                 f"readable PEM files that belong together, and the key not encrypted ({error})"
             ) from None
     return context
+
+
+def _tls_alert(settings: Mqtt) -> str | None:
+    """Under TLS 1.3 a client certificate is refused after the handshake, and a client that has
+    written by then loses the reason. So shake hands once more, and only listen.
+    """
+    host, port, _ = settings.address
+    try:
+        with (
+            socket.create_connection((host, port), _ALERT_SECONDS) as plain,
+            _tls_context(settings).wrap_socket(plain, server_hostname=host) as wire,
+        ):
+            wire.recv(1)
+    except OSError as error:
+        return str(error) if isinstance(error, ssl.SSLError) else None
+    return None
 
 
 def _failure(settings: Mqtt, cause: str) -> InputError:

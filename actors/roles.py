@@ -34,13 +34,16 @@ def cause_of(error: BaseException) -> BaseException:
 
 
 class Role(Generic[S]):
-    """An actor whose `run` recovers from the disk each time, and is called again when it fails."""
+    """An actor whose `run` recovers from the disk each time, and is called again when it fails.
 
-    def __init__(self, name: str, actor: Any, directory: StateDirectory) -> None:
-        self.actor = actor
+    What it needs comes as `arguments` of `run`. Ray may have lost a constructor's by the restart.
+    """
+
+    def __init__(self, name: str, actor: Any, site: Site, *arguments: object) -> None:
+        self.actor, self._arguments = actor, (site, *arguments)
         self.status: S | None = None
         self.problem: str | None = None
-        self._name, self._directory = name, directory
+        self._name, self._directory = name, StateDirectory(site.state_dir)
         self._run: Future[None] | None = None
         self._asked: Future[tuple[S | None, str | None]] | None = None
         self._failure: str | None = None
@@ -51,7 +54,7 @@ class Role(Generic[S]):
         if self._run and self._run.done():
             self._failed(cause_of(self._run.exception() or RuntimeError("it stopped")))
         if self._run is None and time.monotonic() >= self._retry_at:
-            self._run = self.actor.run.remote(self.status is not None).future()
+            self._run = self.actor.run.remote(*self._arguments, self.status is not None).future()
         if self._asked and not self._asked.done():
             return
         if self._asked and not self._asked.exception():
@@ -81,30 +84,26 @@ class Role(Generic[S]):
 
 def start_roles(
     site: Site, client_id: str, password: SecretStr | None
-) -> tuple[Role[IntakeStatus], Role[PipelineStatus], list[Any]]:
-    """The gateway, the diagnosis, and the other actors, which live while their handles do.
+) -> tuple[Role[IntakeStatus], Role[PipelineStatus]]:
+    """The gateway and the diagnosis, which holds the other actors.
 
     Those that use the state directory stay on this node. Groups go to any, and move if it dies.
     """
     here = {"label_selector": {"ray.io/node-id": ray.get_runtime_context().get_node_id()}}
     gateway = _actor(GatewayActor, "gateway", max_concurrency=2, **here).remote(
-        site, client_id, password
+        str(site.mqtt.address)
     )
-    coordinator = _actor(CoordinatorActor, "coordinator", **here).remote(site)
+    coordinator = _actor(CoordinatorActor, "coordinator", **here).remote()
     groups = [
         _actor(GroupActor, group_actor_name(share), scheduling_strategy="SPREAD").remote(
             share, site.detection
         )
         for share in site.shares
     ]
-    diagnosis = _actor(DiagnosisActor, "diagnosis", max_concurrency=4, **here).remote(
-        site, groups, coordinator
-    )
-    directory = StateDirectory(site.state_dir)
+    diagnosis = _actor(DiagnosisActor, "diagnosis", max_concurrency=4, **here).remote()
     return (
-        Role("gateway", gateway, directory),
-        Role("diagnosis", diagnosis, directory),
-        [coordinator, *groups],
+        Role("gateway", gateway, site, client_id, password),
+        Role("diagnosis", diagnosis, site, groups, coordinator),
     )
 
 

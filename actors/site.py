@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import ray
-from agent.console.webhook import WebhookSender
 from ray.exceptions import RayError
 
 from actors.cluster import Running
@@ -18,6 +17,7 @@ from actors.publisher import OUTLET, Publisher
 from actors.roles import cause_of, start_roles
 from agent.blocks import Channel
 from agent.config.site import Site
+from agent.console.webhook import WebhookSender
 from agent.errors import InputError
 from agent.incidents.events import Action, Json
 from agent.live.commands import obey
@@ -54,7 +54,7 @@ class LiveSite:
         self._status = compose(site, None, None)
         password = site.mqtt.password()
         self._publisher = Publisher(site, f"{client_id}-out", password, store, self._status)
-        self._gateway, self._diagnosis, self._others = start_roles(site, client_id, password)
+        self._gateway, self._diagnosis = start_roles(site, client_id, password)
         self._models, self._gauges = Models(self._directory), Gauges()
         self._notices = Notices(log)
         self._commands = ThreadPoolExecutor(1, "commands")

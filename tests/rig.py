@@ -134,11 +134,12 @@ class Agent:
         self.process = None
         self.peer = Peer(url, self.prefix + "#", client_id=f"peer-{site}-{free_port()}")
 
-    def start(self, wait_for=("learning", "watching"), env=None):
+    def start(self, wait_for=("learning", "watching"), env=None, under=()):
+        """`under` is a command that the agent's own is given to."""
         self.config.write_text(tomli_w.dumps(self.settings))
         self._stale = len(self.peer.messages)
         with self._log.open("a") as log:
-            command = [*CAUSEWATCH, "run", "--config", self.config]
+            command = [*under, *CAUSEWATCH, "run", "--config", self.config]
             self.process = subprocess.Popen(command, stdout=log, stderr=log, env=env)
         if wait_for:
             self.until(lambda: self.status.get("state") in wait_for, f"state {wait_for}", 240)
@@ -157,6 +158,10 @@ class Agent:
         """Each event once, in the order of first arrival."""
         received = self.peer.received(self.prefix + "events")
         return list({(event["id"], event["revision"]): event for event in received}.values())
+
+    @property
+    def opened(self):
+        return [event for event in self.events if event["event"] == "opened"]
 
     @property
     def log(self):
@@ -179,10 +184,23 @@ class Agent:
 
         self.until(settled, f"{samples} processed samples", seconds)
 
+    def stream(self, plant, *tables):
+        """Publish these rows of a `Plant`, and wait until they are judged."""
+        samples = self.status["samples"]
+        for table in tables:
+            samples += table.size
+            for topic, payload in plant.messages(table):
+                self.peer.send(topic, payload)
+        self.settle(samples, 240)
+
     def processes(self):
         """The agent's process and all that it has started."""
         root = psutil.Process(self.process.pid)
         return [root, *root.children(recursive=True)]
+
+    def actor(self, title):
+        """The processes of the agent whose title starts with `ray::` and `title`."""
+        return titled(self.processes(), title)
 
     def stop(self, how=signal.SIGTERM):
         """Signal the agent alone, and return those of its processes that then stay alive."""
@@ -202,6 +220,15 @@ class Agent:
         for process in self.stop():
             process.kill()
         self.peer.close()
+
+
+def titled(processes, title):
+    found = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if " ".join(process.cmdline()).startswith(f"ray::{title}"):
+                found.append(process)
+    return found
 
 
 def alive(process):

@@ -9,8 +9,8 @@ import pandas as pd
 class Plant:
     """Each channel follows its own past and one earlier channel, which may be in another group."""
 
-    def __init__(self, groups=2, channels=4, step="1min", seed=0):
-        self.step = step
+    def __init__(self, groups=2, channels=4, step="1s", seed=0, name="plant"):
+        self.step, self.name = step, name
         self.names = [f"c{number}" for number in range(groups * channels)]
         self.groups = {
             f"unit{g}": self.names[g * channels : (g + 1) * channels] for g in range(groups)
@@ -38,7 +38,7 @@ class Plant:
         reference = self.run(reference_rows)
         groups = []
         for name, channels in self.groups.items():
-            group = {"name": name, "topics": [f"plant/{name}/#"], "step": self.step, **keys}
+            group = {"name": name, "topics": [f"{self.name}/{name}/#"], "step": self.step, **keys}
             if reference_rows:
                 reference[channels].to_csv(folder / f"{name}.csv")
                 group["reference"] = [f"{name}.csv"]
@@ -52,7 +52,7 @@ class Plant:
             size = values or len(channels)
             for first in range(0, len(channels), size):
                 names = channels[first : first + size]
-                parts.append((f"plant/{group}", names, table[names].to_numpy()))
+                parts.append((f"{self.name}/{group}", names, table[names].to_numpy()))
         for row, time in enumerate(table.index.as_unit("ms").asi8.tolist()):
             for topic, names, columns in parts:
                 fields = dict(zip(names, columns[row].tolist(), strict=True))

@@ -19,23 +19,26 @@ def demo(
 
     The whole live system runs, on loopback and in a temporary folder: broker, Ray and console.
     """
+    from agent.simulating.rehearsal import rehearsal
+
+    print("Starting a broker, Ray and the agent. The first start also compiles.", flush=True)
+    with rehearsal(), tempfile.TemporaryDirectory(prefix="causewatch-demo-") as folder:
+        _play(Path(folder), keep)
+
+
+def _play(folder: Path, keep: bool) -> None:
     from contextlib import closing
 
     from actors.broker import free_port
     from actors.downlink import Downlink
     from actors.launch import launch
     from agent.simulating.scenario import Scenario
-    from agent.simulating.story import tell
+    from agent.simulating.story import Story
 
-    print("Starting a broker, Ray and the agent. The first start also compiles.", flush=True)
     scenario = Scenario(time.time_ns(), _SEED)
-    with tempfile.TemporaryDirectory(prefix="causewatch-demo-") as folder:
-        sections = {"mqtt": {"embedded_port": free_port()}, "ray": {"dashboard": keep}}
-        site = scenario.site(Path(folder), sections)
-        with launch(site, quiet=True) as launched, closing(Downlink(site)) as downlink:
-            if keep:
-                print(launched.greeting, flush=True)
-            story = tell(
-                scenario, launched.view, downlink, launched.signed_in_url if keep else None
-            )
-            launched.serve(lambda: next(story, True))
+    sections = {"mqtt": {"embedded_port": free_port()}, "ray": {"dashboard": keep}}
+    site = scenario.site(folder, sections)
+    with launch(site, quiet=True) as agent, closing(Downlink(site)) as downlink:
+        places = f"{agent.greeting}\n\nOpen {agent.signed_in_url}" if keep else None
+        steps = Story(scenario, agent.view, downlink).tell(places)
+        agent.serve(lambda: next(steps, True) is True)

@@ -6,7 +6,7 @@ from pydantic import Field, ValidationError
 
 from agent.config.section import Duration, Section
 from agent.errors import InputError
-from agent.incidents.events import Action
+from agent.incidents.events import Action, Json
 from agent.live.view import SiteView
 
 _MOST_BYTES = 4096
@@ -18,8 +18,8 @@ class _Command(Section):
     duration: Duration | None = Field(None, gt=0)
 
 
-def obey(view: SiteView, payload: bytes, *, retained: bool) -> None:
-    """Raises `InputError` for a command that is not carried out."""
+def obey(view: SiteView, payload: bytes, *, retained: bool = False) -> Json | None:
+    """Returns the event that an action made. Raises `InputError` for a command that is not carried out."""
     if retained:
         raise InputError("it is retained, and would be carried out again at every start")
     if len(payload) > _MOST_BYTES:
@@ -32,9 +32,9 @@ def obey(view: SiteView, payload: bytes, *, retained: bool) -> None:
         raise InputError(key + mistake["msg"]) from None
     if given.command == "retrain":
         view.retrain()
-    elif given.incident is None:
+        return None
+    if given.incident is None:
         raise InputError(f"{given.command} needs an incident")
-    elif (given.command == "shelve") != (given.duration is not None):
+    if (given.command == "shelve") != (given.duration is not None):
         raise InputError('shelve, and only shelve, needs a duration such as "2h"')
-    else:
-        view.act(Action(given.command, given.incident, given.duration or 0))
+    return view.act(Action(given.command, given.incident, given.duration or 0))

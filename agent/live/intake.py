@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from agent.blocks import State
+from agent.blocks import Block, State
 from agent.config.groups import Group
 from agent.config.reading import Limits
 from agent.config.site import Site
@@ -19,6 +19,8 @@ from agent.storage.ticks import Round
 
 log = logging.getLogger(__name__)
 
+_MAINTAINED = "It is in a maintenance window, so it opens no incident and is not learnt."
+
 Message = tuple[str, bytes, bool]
 """Topic, payload, and whether the broker had retained it."""
 
@@ -27,12 +29,24 @@ class _Feed:
     """One group's way in."""
 
     def __init__(self, group: Group, limits: Limits, allowance: Allowance) -> None:
-        self.name = group.name
+        self.name, self._group = group.name, group
         self.decoder = Decoder(group, limits, allowance)
         self.aligner = Aligner(group.step, group.wait)
         self.samples = 0
         self.released = 0
         self.channels = 0
+        self._maintained = False
+
+    def take(self, now: int) -> Block | None:
+        if block := self.aligner.take(now):
+            self.channels = len(block.channels)
+            self._maintained = bool(self._group.in_maintenance(block.times[-1:])[0])
+        return block
+
+    def status(self) -> GroupIntake:
+        waiting = _MAINTAINED if self._maintained else self.aligner.waiting_for()
+        drops = dict(self.decoder.drops + self.aligner.drops)
+        return GroupIntake(self.samples, self.channels, drops, waiting)
 
     @property
     def done(self) -> int:
@@ -81,9 +95,8 @@ class Intake:
     def take(self, now: int) -> Round | None:
         """The next round, if there is one."""
         for feed in self._feeds:
-            if block := feed.aligner.take(now):
+            if block := feed.take(now):
                 self._rounds.add(feed.name, block, feed.done, now)
-                feed.channels = len(block.channels)
         released = self._rounds.release(now) or Round({}, {})
         for feed in self._feeds:
             # Values can also leave the aligner in no tick, and are then dealt with too.
@@ -102,15 +115,7 @@ class Intake:
         return [request for feed in self._feeds for request in feed.decoder.requests(now)]
 
     def status(self) -> IntakeStatus:
-        groups = {
-            feed.name: GroupIntake(
-                feed.samples,
-                feed.channels,
-                dict(feed.decoder.drops + feed.aligner.drops),
-                feed.aligner.waiting_for(),
-            )
-            for feed in self._feeds
-        }
+        groups = {feed.name: feed.status() for feed in self._feeds}
         return IntakeStatus(self._samples, self._rejected, dict(self._drops), groups)
 
     def state(self) -> State:

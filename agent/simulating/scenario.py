@@ -44,12 +44,12 @@ class Scenario:
         settings = {"site": "demo", "groups": groups, **sections}
         return Site.model_validate(settings, context={"folder": folder})
 
-    def messages(self) -> Iterator[tuple[int, dict[str, Json]]]:
-        """For ever after the reference: each tick's time, and its payloads by topic."""
+    def messages(self) -> Iterator[dict[str, Json]]:
+        """For ever after the reference: each tick's payloads by topic."""
         for time in count(self.onset - CALM_TICKS * STEP, STEP):
             self._satellite.dragging = time >= self.onset
             tick = self._satellite.tick()
-            yield time, {_topic(group): {"time": iso(time), **tick[group]} for group in tick}
+            yield {_topic(group): {"time": iso(time), **tick[group]} for group in tick}
 
 
 def _topic(group: str) -> str:

@@ -99,8 +99,3 @@ def token(path: Path) -> str:
     if not path.exists():
         write_whole(path, secrets.token_hex(32).encode())
     return path.read_text().strip()
-
-
-def console_token(state_dir: Path) -> str:
-    """What a request to the console must show to change anything."""
-    return token(state_dir / "console.token")

@@ -31,7 +31,7 @@ def undisturbed(start):
 def faulty(start):
     """A plant and its agent, with an incident open."""
     plant, agent = start()
-    agent.play(plant.messages(pd.concat([plant.run(80), plant.run(30, "c3")])))
+    agent.play(plant.messages(pd.concat([plant.run(80), plant.run(60, "c3")])))
     agent.wait(31)
     assert opened(agent) == ["c3"]
     return plant, agent
@@ -145,7 +145,10 @@ def test_a_failed_retraining_keeps_the_old_model_and_is_tried_again(start):
 
 
 def test_a_maintenance_window_opens_no_incident(start):
-    window = {"start": "2026-01-01T11:00:00Z", "end": "2026-01-01T14:00:00Z"}
+    window = {"start": "2026-01-01T00:11:00Z", "end": "2026-01-01T00:14:00Z"}
     plant, agent = start(group_keys={"maintenance": [window]})
-    agent.play(two_faults(plant))
-    assert opened(agent) == ["c9"]
+    messages = two_faults(plant)
+    agent.play(messages[:300])
+    assert "in a maintenance window" in agent.status["groups"]["unit0"]["waiting"]
+    agent.play(messages[300:])
+    assert (opened(agent), agent.status["groups"]["unit0"]["waiting"]) == (["c9"], None)

@@ -1,0 +1,17 @@
+import subprocess
+
+import pytest
+
+from tests.rig import CAUSEWATCH
+
+pytestmark = pytest.mark.live
+
+
+def test_the_demo_ends_by_itself_with_one_incident_that_names_the_wheel(tmp_path):
+    demo = subprocess.run([*CAUSEWATCH, "demo"], cwd=tmp_path, capture_output=True, text=True)
+    assert (demo.returncode, demo.stderr) == (0, "")
+    calm, _, fault = " ".join(demo.stdout.split()).partition("starts to drag")
+    assert "0 incidents" in calm
+    assert "wheel_current in attitude" in fault
+    assert fault.count(" opened ") == 1
+    assert list(tmp_path.iterdir()) == []
