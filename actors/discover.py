@@ -23,7 +23,9 @@ def listen(settings: Mqtt, filters: tuple[str, ...], seconds: float) -> tuple[li
     def keep(_client: object, _data: object, message: MQTTMessage) -> None:
         nonlocal size
         with suppress(UnicodeDecodeError):  # no filter could name such a topic
-            heard.append(Heard(message.topic, message.payload, time.time_ns(), message.retain))
+            heard.append(
+                Heard(message.topic, bytes(message.payload), time.time_ns(), message.retain)
+            )
             size += len(message.topic) + len(message.payload) + _OVERHEAD_BYTES
 
     connect(client, settings, settings.password())

@@ -20,3 +20,9 @@ class Rows(NamedTuple):
 
     times: Ints  # (rows,)
     values: Floats  # (rows, channels)
+
+
+def count_present(values: Sequence[float]) -> int:
+    """How many values are not missing."""
+    total = sum(values)
+    return len(values) if total == total else sum(value == value for value in values)

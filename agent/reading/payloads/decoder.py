@@ -56,7 +56,8 @@ class Decoder:
                 self._check_telemetry(records)
         if retained:
             # It may be days old. It says what stands, but not that anything was measured now.
-            self.drops["retained"] += sum(len(r.values) for r in readings if not r.hold)
+            if stale := sum(len(r.values) for r in readings if not r.hold):
+                self.drops["retained"] += stale
             return [reading._replace(time=None) for reading in readings if reading.hold]
         if len(readings) > 1:
             readings.sort(key=lambda reading: (reading.time is None, reading.time))

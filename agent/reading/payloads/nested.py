@@ -1,5 +1,7 @@
 """Any JSON or msgpack document: a field's path is the keys that lead to it."""
 
+import re
+from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ _TIME_KEYS = (*TIME_NAMES, "last_seen")
 _VALUE_KEYS = ("value", "v", "val")
 _TAG_KEYS = ("tag", "tagname", "name", "channel", "sensor", "metric", "parameter")
 _VERDICTS = ("good", "bad", "uncertain")
+_SPELLED_TIME = re.compile(r"\d{10}|\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}.{1,3}\d:")
 _CACHED_KEYS = 200
 
 
@@ -106,11 +109,11 @@ class Nested:
         stem = check_path(path, self._longest) + "/" if path else ""
         if type(node) is list:
             for place, item in enumerate(node):
-                inner = path if read_time and self._names_itself(item) else f"{stem}{place}"
+                inner = path if read_time and self._names_itself(item, path) else f"{stem}{place}"
                 self._walk(item, inner, depth + 1, record, records, read_time)
             return
         shape = _shape(node)
-        if read_time and (time := read_time(self._take_stamp(node, shape))) is not None:
+        if read_time and (time := read_time(self._take_stamp(node, shape, path))) is not None:
             record = _Open(time, [], [])
             records.append(record)
         for field in self._name_fields:
@@ -127,7 +130,7 @@ class Nested:
         if not good:
             record.values[start:] = [BAD] * (len(record.values) - start)
 
-    def _names_itself(self, item: Any) -> bool:
+    def _names_itself(self, item: Any, path: str) -> bool:
         """Whether an item of a list is told from the others by more than its place."""
         if type(item) is not dict:
             return False
@@ -138,29 +141,31 @@ class Nested:
             item["tag"] = f"{item.pop('id')!s:.300}"
             return True
         tagged = shape.tag is not None and isinstance(item[shape.tag], str)
-        return tagged or self._stamp_place(item, shape) is not None
+        return tagged or self._stamp_place(item, shape, path) is not None
 
-    def _take_stamp(self, fields: dict[Any, Any], shape: _Shape) -> Any:
-        place = self._stamp_place(fields, shape)
+    def _take_stamp(self, fields: dict[Any, Any], shape: _Shape, path: str) -> Any:
+        place = self._stamp_place(fields, shape, path)
         return place[0].pop(place[1]) if place else None
 
-    def _stamp_place(self, fields: Any, shape: _Shape) -> tuple[dict[Any, Any], str] | None:
+    def _stamp_place(
+        self, fields: Any, shape: _Shape, path: str
+    ) -> tuple[dict[Any, Any], str] | None:
         if self._time_field:
             *route, key = self._time_field.split("/")
             for step in route:
                 fields = fields.get(step) if type(fields) is dict else None
             return (fields, key) if type(fields) is dict and key in fields else None
-        if shape.time and type(fields[shape.time]) not in _CONTAINERS:
+        if shape.time and not path and type(fields[shape.time]) not in _CONTAINERS:
             return fields, shape.time
-        if shape.maybe_time and _is_like_a_time(fields[shape.maybe_time]):
-            return fields, shape.maybe_time
-        return None
+        # Further down, a "time" is as often a duration.
+        name = shape.time or shape.maybe_time
+        return (fields, name) if name and _is_like_a_time(fields[name]) else None
 
 
 def _is_like_a_time(value: Any) -> bool:
     if isinstance(value, str):
-        return value[4:5] == "-" and ":" in value
-    return isinstance(value, int | float) and value > 1e9
+        return bool(_SPELLED_TIME.match(value))
+    return isinstance(value, datetime) or (isinstance(value, int | float) and value > 1e9)
 
 
 def _has_numbers(record: _Open) -> bool:

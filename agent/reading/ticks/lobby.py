@@ -1,6 +1,9 @@
 """Readings that cannot be given a tick yet."""
 
-from agent.reading.samples import Reading
+from typing import Any
+
+from agent.reading.samples import Reading, count_present
+from agent.reading.stamps import EARLIEST, LATEST
 
 _MOST_VALUES = 1_000_000
 
@@ -13,10 +16,12 @@ class Lobby:
 
     def _empty(self) -> None:
         self.entries: list[tuple[Reading, int]] = []  # each with its arrival time
-        self.times: set[int] = set()
+        self.earliest, self.latest = LATEST, EARLIEST  # of their timestamps
         self.channels = 0  # a bit for each
+        self.widened = 0  # when the last new channel arrived
+        self.values = 0  # that are not missing
         self._seen: set[tuple[int, tuple[str, ...]]] = set()
-        self._values = 0
+        self._size = 0
 
     @property
     def since(self) -> int:
@@ -26,18 +31,20 @@ class Lobby:
     @property
     def is_full(self) -> bool:
         """Whether the readings must be dealt with now."""
-        return self._values >= _MOST_VALUES
+        return self._size >= _MOST_VALUES
 
     def enter(self, reading: Reading, channels: int, now: int) -> bool:
         """Keep a reading, unless it is here already."""
-        if reading.time is not None:
-            if (reading.time, reading.names) in self._seen:
+        if (time := reading.time) is not None:
+            if (time, reading.names) in self._seen:
                 return False
-            self._seen.add((reading.time, reading.names))
-            self.times.add(reading.time)
+            self._seen.add((time, reading.names))
+            self.earliest, self.latest = min(self.earliest, time), max(self.latest, time)
         self.entries.append((reading, now))
-        self.channels |= channels
-        self._values += len(reading.values) + 4
+        if channels & ~self.channels:
+            self.channels, self.widened = self.channels | channels, now
+        self.values += count_present(reading.values)
+        self._size += len(reading.values) + 4
         return True
 
     def leave(self) -> list[tuple[Reading, int]]:
@@ -45,3 +52,13 @@ class Lobby:
         entries = self.entries
         self._empty()
         return entries
+
+    def state(self) -> list[list[Any]]:
+        return [[r.time, r.names, list(r.values), r.hold, arrival] for r, arrival in self.entries]
+
+    @staticmethod
+    def saved(state: list[list[Any]]) -> list[tuple[Reading, int]]:
+        """The entries of `state`, to be entered again."""
+        return [
+            (Reading(t, tuple(names), values, hold), at) for t, names, values, hold, at in state
+        ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from agent.blocks import State
 
-NEVER = -(1 << 63)
+_NEVER = -(1 << 63)
 _MOST_COLUMNS = 2_000_000  # over all sources; reports by exception come in endless combinations
 
 
@@ -15,11 +15,11 @@ class Source:
 
     columns: list[int]
     channels: int  # a bit for each column
-    latest: int = NEVER  # its newest timestamp
-    sealed: int = NEVER  # its newest timestamp that completed a tick
+    latest: int = _NEVER  # its newest timestamp, with the offset
     offset: int = 0  # added to its timestamps, because its clock is wrong
     late: int = 0  # readings in a row that came too late
     lateness: int = 0  # by how much the first of them did
+    late_since: int = 0  # and its time
 
 
 class Sources:
@@ -30,8 +30,11 @@ class Sources:
         self.known: dict[tuple[str, ...], Source] = {}
         self._size = 0
 
-    def add(self, names: tuple[str, ...]) -> Source:
-        """A source that is not `known` yet."""
+    def of(self, names: tuple[str, ...]) -> Source:
+        """The source that sends `names`."""
+        return self.known.get(names) or self._add(names)
+
+    def _add(self, names: tuple[str, ...]) -> Source:
         columns = [self.columns.setdefault(name, len(self.columns)) for name in names]
         self._size += len(columns) + len(self.columns) // 64 + 20
         if self._size > _MOST_COLUMNS + len(self.columns) ** 2 // 64:
@@ -44,7 +47,7 @@ class Sources:
         return {
             "channels": list(self.columns),
             "sources": [
-                [s.columns, s.latest, s.sealed, s.offset, s.late, s.lateness]
+                [s.columns, s.latest, s.offset, s.late, s.lateness, s.late_since]
                 for s in self.known.values()
             ],
         }
@@ -53,5 +56,5 @@ class Sources:
         names = state["channels"]
         self.columns, self.known, self._size = {name: i for i, name in enumerate(names)}, {}, 0
         for columns, *clock in state["sources"]:
-            s = self.add(tuple(names[column] for column in columns))
-            s.latest, s.sealed, s.offset, s.late, s.lateness = clock
+            s = self._add(tuple(names[column] for column in columns))
+            s.latest, s.offset, s.late, s.lateness, s.late_since = clock

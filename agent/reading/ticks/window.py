@@ -10,9 +10,10 @@ import numpy as np
 from agent.blocks import SECOND, Floats, State
 from agent.reading.ticks.grid import Grid, Tick
 
-_LONGEST_WAITS = 15  # in units of `wait`: one slow device holds up the others no longer
+LONGEST_WAITS = 15  # in units of `wait`: one slow device holds up the others no longer
 _FORGET_TICKS, _FORGET_TIME = 100, 300 * SECOND  # absent for both, a channel is not waited for
 _MOST_TICKS, _MOST_VALUES = 50_000, 2_000_000
+_SET_BACK = 60 * SECOND
 _LONGEST_HOLD = 10_000  # ticks; a longer silence is a gap, even by exception
 
 
@@ -24,6 +25,7 @@ class Slot:
     opened: int  # wall clock
     touched: int
     heard: int = 0
+    after_outage: bool = False
     columns: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     standing: list[tuple[int, float]] = field(default_factory=list)  # values that outlast the tick
@@ -39,13 +41,14 @@ class _Memory:
     touched: int = 0  # the latest arrival for any released tick
     spread: int = 0  # how long after a tick's first sample its last has been measured
     beat: int = 0  # wall time between the last two ticks
+    away: bool = False  # the broker has been, since the newest tick was opened
 
 
 class Window:
     """Open ticks in time order, behind the last one released."""
 
     def __init__(self, grid: Grid, wait: int, expected: int) -> None:
-        self.grid, self._wait = grid, wait
+        self.grid, self.wait = grid, wait
         self.expected = expected
         self.slots: list[Slot] = []
         self.released: Slot | None = None
@@ -80,8 +83,13 @@ class Window:
             return after
         if before and not after:
             self._memory.beat = now - before.opened
-        slots.insert(place, Slot(tick, now, now))
+        slots.insert(place, Slot(tick, now, now, after_outage=self._memory.away))
+        self._memory.away = False
         return slots[place]
+
+    def interrupt(self) -> None:
+        """Let no values stand through the silence before the next tick."""
+        self._memory.away = True
 
     def carry(self, columns: Sequence[int], values: Sequence[float], hold: bool) -> None:
         """Give values that missed their tick to the next one."""
@@ -90,21 +98,28 @@ class Window:
     def due(self, now: int, width: int) -> int:
         """How many of the oldest slots are complete, have waited enough, or must make room."""
         count = max(0, len(self.slots) - min(_MOST_TICKS, _MOST_VALUES // max(width, 1)))
-        touched = self._memory.touched
+        touched, before = self._memory.touched, self.released
         for i, slot in enumerate(self.slots):
             # While a device that lags still fills earlier ticks, the later ones wait for it.
             touched = max(touched, slot.touched)
-            if i >= count and self.expected & ~slot.heard and now < self._deadline(slot, touched):
+            if self.expected & ~slot.heard:
+                waits = now < self._deadline(slot, touched)
+            else:  # a tick that was skipped may yet come
+                skips = before and 2 * (slot.tick.time - before.tick.time) > 3 * self.grid.step
+                waits = bool(skips) and now < slot.opened + self.wait
+            # The wall clock may have been set back, and then no deadline would come.
+            if waits and i >= count and now > touched - _SET_BACK:
                 return i
+            before = slot
         return len(self.slots)
 
     def _deadline(self, slot: Slot, touched: int) -> int:
-        wait, memory = self._wait, self._memory
+        wait, memory = self.wait, self._memory
         if 2 * (slot.heard & self.expected).bit_count() <= self.expected.bit_count():
             # A few channels alone may have a fast clock: the others get time for one more sample.
             patience = min(3 * self.grid.step // 2, 2 * memory.beat)
             return touched + wait + max(patience, memory.spread * (slot is self.slots[-1]))
-        deadline = min(touched + wait, slot.opened + _LONGEST_WAITS * wait)
+        deadline = min(touched + wait, slot.opened + LONGEST_WAITS * wait)
         if slot is self.slots[-1]:
             return max(deadline, slot.opened + memory.spread + wait)
         return deadline
@@ -112,11 +127,11 @@ class Window:
     def idle(self, now: int) -> None:
         """Open the tick that has passed in silence, if there are values that stand through it."""
         last, step = self.released, self.grid.step
-        if last and not self.slots and self._is_holding():
+        if last and not self.slots and not self._memory.away and self._is_holding():
             lag = last.opened - last.tick.start
-            steps = (now - lag - self._wait - last.tick.time) // step - 1
+            steps = (now - lag - self.wait - last.tick.time) // step - 1
             # Only a stream in real time says that time has passed; a replay may just have paused.
-            if steps > 0 and abs(lag) <= step + self._wait:
+            if steps > 0 and abs(lag) <= step + self.wait:
                 time = last.tick.time + steps * step
                 self.slots.append(Slot(Tick(time, time, False), time + lag, 0, self.expected))
 
@@ -132,7 +147,7 @@ class Window:
             row = np.full(width, nan)
             if self._standing:
                 row[list(self._standing)] = list(self._standing.values())
-            if self.released and self._is_holding():
+            if self.released and not slot.after_outage and self._is_holding():
                 silent = range(self.released.tick.time + step, slot.tick.time - step // 2, step)
                 if len(silent) <= min(_LONGEST_HOLD, _MOST_VALUES // width):
                     times += silent
@@ -151,7 +166,7 @@ class Window:
     def _remember(self, slot: Slot, now: int) -> None:
         memory = self._memory
         self.released = Slot(slot.tick, slot.opened, slot.touched, slot.heard)
-        memory.touched = max(memory.touched, slot.touched)
+        memory.touched = min(now, max(memory.touched, slot.touched))
         memory.recent |= slot.heard
         memory.ticks += 1
         memory.aged = memory.aged or now
@@ -162,7 +177,7 @@ class Window:
     def state(self) -> State:
         def plain(s: Slot) -> list[object]:
             lists = list(s.columns), list(s.values), list(s.standing)
-            return [astuple(s.tick), s.opened, s.touched, hex(s.heard), *lists]
+            return [astuple(s.tick), s.opened, s.touched, hex(s.heard), s.after_outage, *lists]
 
         return {
             "expected": hex(self.expected),
@@ -175,8 +190,8 @@ class Window:
 
     def restore(self, state: State) -> None:
         slots = [
-            Slot(Tick(*tick), opened, touched, int(heard, 16), *map(list, lists))
-            for tick, opened, touched, heard, *lists in filter(
+            Slot(Tick(*tick), opened, touched, int(heard, 16), outage, *map(list, lists))
+            for tick, opened, touched, heard, outage, *lists in filter(
                 None, [state["released"], *state["slots"]]
             )
         ]

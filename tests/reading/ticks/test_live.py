@@ -1,0 +1,324 @@
+from math import nan
+
+import numpy as np
+import pytest
+
+from agent.blocks import DAY, SECOND, Block
+from agent.reading.samples import Reading, Rows
+from agent.reading.ticks import Aligner, RowAligner
+from agent.storage.packing import pack, unpack
+
+T0 = 1_767_225_600 * SECOND
+WAIT = 2 * SECOND
+
+
+def at(seconds):
+    return T0 + round(seconds * SECOND)
+
+
+def sent(stamp, arrival=None, hold=False, **values):
+    """A reading and its arrival, both in seconds from T0. It arrives at once unless told."""
+    time = None if stamp is None else at(stamp)
+    reading = Reading(time, tuple(values), [float(v) for v in values.values()], hold)
+    return at(stamp if arrival is None else arrival), reading
+
+
+class Run:
+    """Feeds an aligner in order of arrival, and polls it as the gateway does."""
+
+    def __init__(self, events, step=SECOND, restart=False, linger=10):
+        self.aligner, self.accepted, self.released_at = Aligner(step, WAIT), 0, []
+        self._blocks = []
+        events = sorted(events, key=lambda event: event[0])
+        now = events[0][0]
+        for arrival, reading in [*events, (events[-1][0] + linger * SECOND, None)]:
+            while now < arrival:
+                self._take(now)
+                now = min(arrival, now + max(SECOND // 4, (arrival - now) // 50))
+            if reading:
+                self.accepted += self.aligner.add([reading], now)
+            self._take(now)
+            if restart:
+                saved, self.aligner = pack(self.aligner.state()), Aligner(step, WAIT)
+                self.aligner.restore(unpack(saved))
+        channels = self.aligner.channels
+        self.block = Block(
+            channels,
+            self.aligner.step,
+            np.concatenate([block.times for block in self._blocks]),
+            np.concatenate([block.columns(channels) for block in self._blocks]),
+        )
+        self.seconds = ((self.block.times - T0) / SECOND).tolist()
+        self.delays = (np.array(self.released_at) - self.block.times) / SECOND
+        self.drops = dict(self.aligner.drops)
+        assert (np.diff(self.block.times) > 0).all()
+
+    def _take(self, now):
+        if block := self.aligner.take(now):
+            self._blocks.append(block)
+            self.released_at += [now] * len(block)
+
+    def __getitem__(self, name):
+        return self.block.columns((name,))[:, 0].tolist()
+
+
+def same(values):
+    return pytest.approx(list(values), nan_ok=True)
+
+
+@pytest.mark.parametrize("step", [SECOND, None])
+def test_times_in_the_order_1_3_2(step):
+    order = [1, 3, 2, 4, 5, 6, 7, 8, 9]
+    run = Run([sent(t, 9 + i / 100, a=t) for i, t in enumerate(order)], step)
+    assert run.seconds == run["a"] == sorted(order)
+
+
+def test_a_sample_whose_tick_was_scored_is_counted_and_changes_nothing():
+    events = [sent(t, a=t) for t in range(20) if t != 10] + [sent(10, 17.5, a=-1)]
+    run = Run(events)
+    assert run.seconds == run["a"] == [t for t in range(20) if t != 10]
+    assert run.drops == {"late": 1}
+
+
+def test_two_swapped_samples_in_a_running_stream_are_put_right():
+    order = [*range(10), 11, 10, *range(12, 20)]
+    run = Run([sent(t, i, a=t) for i, t in enumerate(order)])
+    assert run.seconds == run["a"] == list(range(20))
+
+
+@pytest.mark.parametrize("step", [SECOND, None])
+def test_repeats_are_not_samples(step):
+    run = Run([sent(t, t + late, a=t, b=t) for t in range(20) for late in (0, 0.1)], step)
+    assert run["a"] == list(range(20))
+    assert (run.accepted, run.drops) == (40, {"repeated": 40})
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("stamped", [True, False])
+def test_jitter_leaves_one_sample_of_each_channel_in_each_tick(seed, stamped):
+    random = np.random.default_rng(seed)
+    times = [(t, name, t + random.uniform(-0.2, 0.2)) for t in range(200) for name in "abc"]
+    run = Run([sent(s if stamped else None, s, **{name: t}) for t, name, s in times], None)
+    assert run.aligner.step == SECOND
+    assert run["a"] == run["b"] == run["c"] == list(range(200))
+
+
+def test_devices_out_of_phase_share_ticks():
+    phases = {"a": 0, "b": 20, "c": 45}
+    events = [
+        sent(60 * t + phase, **{name: t}) for t in range(30) for name, phase in phases.items()
+    ]
+    run = Run(events, 60 * SECOND, linger=200)
+    assert run["a"][2:] == run["b"][2:] == run["c"][2:] == list(range(2, 30))
+
+
+@pytest.mark.parametrize("drift", [0.99, 1.01])
+def test_a_drifting_clock_loses_no_row(drift):
+    assert Run([sent(t * drift, a=t) for t in range(500)])["a"] == list(range(500))
+
+
+def test_channels_at_different_rates():
+    events = [sent(t, a=t, b=t) for t in range(40)] + [sent(t, slow=t) for t in range(0, 40, 10)]
+    run = Run(events + [sent(t / 5, fast=t / 5) for t in range(200)], None)
+    assert run.seconds == run["a"] == run["fast"] == list(range(40))
+    assert run["slow"] == same(nan if t % 10 else t for t in range(40))
+    assert run.drops == {"faster than the step": 160}
+
+
+def test_complete_ticks_do_not_wait():
+    run = Run([sent(t, t + lag, **{n: t}) for t in range(20) for n, lag in (("a", 0), ("b", 0.1))])
+    assert run.delays[3:] == same([0.1] * 17)
+
+
+def test_values_by_exception_stand_until_they_are_withdrawn():
+    events = [sent(0, hold=True, a=1, b=5), sent(3, hold=True, a=2), sent(6, hold=True, b=nan)]
+    run = Run([*events, sent(8, hold=True, a=3)])
+    assert run["a"][:9] == [1, 1, 1, 2, 2, 2, 2, 2, 3]
+    assert run["b"][:9] == same([5] * 6 + [nan] * 3)
+
+
+def test_ticks_go_on_while_values_by_exception_do_not_change():
+    run = Run([sent(0, hold=True, a=1)], linger=30)
+    assert run.seconds == list(range(len(run.seconds)))
+    assert run["a"] == [1] * len(run.seconds)
+    assert len(run.seconds) > 25
+
+
+def test_nothing_stands_while_the_broker_is_away():
+    aligner = Aligner(SECOND, WAIT)
+    aligner.add([sent(0, hold=True, a=1)[1]], at(0))
+    assert len(aligner.take(at(2))) == 1
+    aligner.interrupt()
+    assert aligner.take(at(30)) is None
+    aligner.add([sent(40, hold=True, a=2)[1]], at(40))
+    assert aligner.take(at(45)).times.tolist() == [at(40)]
+
+
+def test_channels_appear_and_vanish():
+    events = [sent(t, a=t, b=t) for t in range(900)] + [sent(t, new=t) for t in range(10, 20)]
+    run = Run(events)
+    assert run.block.channels == ("a", "b", "new")
+    assert run["a"] == list(range(900))
+    assert run["new"][11:25] == same([*range(11, 20)] + [nan] * 5)
+    assert run.delays.max() <= 2.5
+    assert run.delays[-1] == 0  # it is no longer waited for
+
+
+YEARS = 365 * DAY // SECOND
+
+
+@pytest.mark.parametrize("step", [SECOND, None])
+@pytest.mark.parametrize("first", [True, False], ids=["first", "last"])
+@pytest.mark.parametrize("off", [-T0 // SECOND, 73 * YEARS, -3600, 3600, 30 * 86_400])
+def test_one_wrong_clock_neither_stalls_nor_flushes_the_group(off, first, step):
+    events = [sent(t, **{name: t}) for t in range(60) for name in "ab"]
+    run = Run(events + [sent(t + off, t + (0.1, -0.1)[first], odd=t) for t in range(60)], step)
+    kept = [i for i, t in enumerate(run.seconds) if 5 <= round(t) < 60]
+    assert [run["a"][i] for i in kept] == [run["b"][i] for i in kept] == list(range(5, 60))
+    assert run.delays[kept].max() < 5
+    assert [run["odd"][i] for i in kept[15:-1]] == pytest.approx(range(20, 59), abs=1)
+    assert any("clock" in cause for cause in run.drops)
+
+
+@pytest.mark.parametrize("joins", [0, 10])
+@pytest.mark.parametrize("off", [-3600, 3600])
+def test_a_clock_in_the_wrong_zone_yields_to_the_one_that_shows_the_present(off, joins):
+    events = [sent(60 * t + 20, a=t) for t in range(40)]
+    events += [sent(60 * t + off, 60 * t, odd=t) for t in range(joins, 40)]
+    run = Run(events, 60 * SECOND, linger=200)
+    assert run["a"][-20:] == list(range(20, 40))
+    assert run.seconds[-1] == pytest.approx(60 * 39, abs=60)
+    assert run["odd"][-20:-1] == pytest.approx(range(20, 39), abs=1)
+    assert run.delays[-20:].max() < 100
+
+
+def test_a_fast_clock_that_is_put_right_is_believed_again():
+    events = [sent(t, a=t, b=t) for t in range(60)]
+    run = Run(events + [sent(t + 3600 * (10 < t < 30), t, odd=t) for t in range(60)])
+    assert run["odd"][30:] == run["a"][30:] == list(range(30, 60))
+
+
+def test_live_values_wait_for_a_neighbour_that_sends_its_backlog_first():
+    events = [sent(t, a=t, b=t) for t in range(10)] + [sent(t, c=t) for t in range(10)]
+    events += [sent(t, c=t) for t in range(1000, 1030)]
+    events += [sent(t, max(t, 1000 + t / 100), a=t, b=t) for t in range(10, 1030)]
+    run = Run(events)
+    assert run.seconds == run["a"] == list(range(1030))
+    assert run["c"][1000:] == list(range(1000, 1030))
+    assert not run.drops
+
+
+def test_a_fast_replay_in_which_one_topic_lags_loses_nothing():
+    events = [sent(60 * t, 1e6 + t / 100, a=t) for t in range(1000)]
+    events += [sent(60 * t, 1e6 + 1 + t / 100, b=t) for t in range(1000)]
+    run = Run(events, 60 * SECOND)
+    assert run["a"] == run["b"] == list(range(1000))
+
+
+def test_a_backlog_of_scored_times_is_not_taken_for_a_slow_clock():
+    events = [sent(t, a=t) for t in range(100)] + [sent(t, 70.5 + t / 1e3, a=-1) for t in range(60)]
+    run = Run(events)
+    assert run.seconds == run["a"] == list(range(100))
+    assert run.drops == {"late": 60}
+
+
+def test_ticks_go_on_when_this_machines_clock_is_set_back():
+    aligner, ticks = Aligner(SECOND, WAIT), []
+    for t in range(40):
+        now = at(t - 3600 * (t >= 20))
+        aligner.add([sent(t, a=t)[1], *[sent(t, b=t)[1]] * (t != 19)], now)
+        ticks += block.times.tolist() if (block := aligner.take(now)) else []
+    assert ticks == [at(t) for t in range(40)]
+
+
+@pytest.mark.parametrize("off", [73 * YEARS, 86_400, 500, 10])
+def test_one_wild_timestamp_does_not_move_the_group(off):
+    run = Run([sent(t + off * (t == 20), t, a=t) for t in range(40)])
+    assert run.seconds[-19:] == run["a"][-19:] == list(range(21, 40))
+
+
+def test_a_group_whose_clock_is_set_back_carries_on():
+    run = Run([sent(t - 3600 * (t >= 20), t, a=t) for t in range(60)])
+    assert run["a"][-30:] == list(range(30, 60))
+
+
+def test_a_clock_that_is_set_after_the_start_is_followed():
+    run = Run([sent(t - T0 // SECOND * (t < 20), t, a=t) for t in range(40)])
+    assert run["a"] == list(range(40))
+    assert run.seconds[20:] == list(range(20, 40))
+
+
+@pytest.mark.parametrize("step", [10 * SECOND, None])
+def test_an_hour_of_data_then_21_of_silence_then_more(step):
+    times = [*range(0, 3600, 10), *range(22 * 3600, 23 * 3600, 10)]
+    run = Run([sent(t, **{name: t}) for t in times for name in "ab"], step)
+    assert run.seconds == run["a"] == run["b"] == times
+    assert run.delays[362:].max() == 0
+    assert not run.drops
+
+
+@pytest.mark.parametrize("by_channel", [False, True])
+def test_stored_data_dumped_at_once_keeps_its_own_times(by_channel):
+    events = [sent(t, **{name: t}) for t in range(0, 600, 10) for name in "ab"]
+    stored = [(t, name) for t in range(3000, 9000, 10) for name in "ab"]
+    stored.sort(key=lambda item: by_channel and item[1])
+    events += [sent(t, 9000 + i / 1000, **{name: t}) for i, (t, name) in enumerate(stored)]
+    run = Run(events, 10 * SECOND, linger=60)
+    assert run.seconds == run["a"] == run["b"] == [*range(0, 600, 10), *range(3000, 9000, 10)]
+
+
+def test_a_warm_up_that_cannot_finish_says_why():
+    aligner = Aligner(None, WAIT)
+    assert "no values have come" in aligner.waiting_for()
+    aligner.add([sent(0, a=1)[1]], T0)
+    assert "set `step`" in aligner.waiting_for()
+    aligner.add([sent(t, a=1)[1] for t in range(1, 9)], T0)
+    assert aligner.take(at(9))
+    assert aligner.waiting_for() is None
+    aligner.add([sent(3, a=1)[1]], at(10))
+    assert "devices' clocks" in aligner.waiting_for()
+
+
+def unruly(seed):
+    """Devices with every habit at once: jitter, loss, repeats, delay, exception and bad clocks."""
+    random = np.random.default_rng(seed)
+    events = []
+    for device in range(random.integers(1, 5)):
+        period, hold = random.choice([0.3, 1, 1, 1, 5]), bool(random.random() < 0.3)
+        off = random.choice([0, 0, 0, 0, -T0 // SECOND, 4000, -4000, 70 * YEARS])
+        stamped = random.random() < 0.8
+        for t in np.arange(0, 40, period) + random.uniform(0, period):
+            t += random.normal(0, 0.05) + 5000 * (t > 30)
+            values = {f"{device}/{c}": random.random() for c in range(2) if random.random() < 0.9}
+            for _ in range(random.choice([0, 1, 1, 1, 1, 1, 2]) if values else 0):
+                stamp = t + off if stamped else None
+                events.append(sent(stamp, t + random.exponential(0.4), hold, **values))
+    return events
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_value_is_invented_or_kept_waiting_and_a_restart_changes_nothing(seed):
+    events, step = unruly(seed), (SECOND, None)[seed % 2]
+    run = Run(events, step, linger=60)
+    for name in run.block.channels:
+        values = {r.values[r.names.index(name)] for _, r in events if name in r.names}
+        assert {value for value in run[name] if value == value} <= values
+    assert run.aligner.pending == 0
+    restarted = Run(events, step, restart=True, linger=60)
+    np.testing.assert_array_equal(restarted.block.times, run.block.times)
+    np.testing.assert_array_equal(restarted.block.values, run.block.values)
+    assert restarted.drops == run.drops
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rows_give_the_same_ticks_live_and_from_a_file(seed):
+    random = np.random.default_rng(seed)
+    intervals = random.choice([1, 1, 1, 1, 1, 1, 1, 1, 2, 3, 500], 150)
+    seconds = np.cumsum(intervals) + random.uniform(-0.2, 0.2, 150) * (seed % 2)
+    values = np.where(random.random((150, 2)) < 0.05, nan, random.random((150, 2)))
+    step = (SECOND, None)[seed % 4 // 2]
+    rows = enumerate(zip(seconds, values, strict=True))
+    live = Run([sent(t, 9e4 + i / 100, a=a, b=b) for i, (t, (a, b)) in rows], step).block
+    filed, _ = RowAligner("ab", step).feed(Rows(np.array([at(t) for t in seconds]), values))
+    np.testing.assert_array_equal(live.times, filed.times)
+    np.testing.assert_array_equal(live.values, filed.values)
