@@ -19,7 +19,7 @@ class _Command(Section):
 
 
 def obey(view: SiteView, payload: bytes, *, retained: bool = False) -> Json | None:
-    """Returns the event that an action made. Raises `InputError` for a command that is not carried out."""
+    """Returns the event that an action made. Raises `InputError` if it is not carried out."""
     if retained:
         raise InputError("it is retained, and would be carried out again at every start")
     if len(payload) > _MOST_BYTES:

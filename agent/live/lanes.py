@@ -76,8 +76,8 @@ class Lane:
         batch, values, future = self._flight
         if error := future.exception():
             if not self._failed:
-                cause = str(error).strip().splitlines()[-1:]
-                log.warning("%s: resuming from the checkpoint after %s", self.groups[0], cause)
+                cause = f"{type(error).__name__}: {str(error).strip()[-200:]}"
+                log.warning("%s goes back to its checkpoint (%s)", self.groups[0], cause)
             self._failed, self._router = (now, self.oldest), self._rewind()
         else:
             self._failed, self.answered = None, True

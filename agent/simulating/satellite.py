@@ -2,7 +2,7 @@
 
     sun ─► array ─────────────► battery ◄── load ◄─┬─ radio ─► amplifier temperature
      └───► panel temperature ─► deck temperature   │
-    pointing error ◄─► wheel speed ─► wheel current ┴► wheel temperature
+    pointing error ──► wheel speed ─► wheel current ┴► wheel temperature
 
 The drag raises the wheel's current. Load, battery and temperatures follow, in other groups, and a
 limit check would raise an alarm on each of them.

@@ -27,7 +27,9 @@ def cluster(tmp_path_factory):
     with (
         tempfile.TemporaryDirectory(dir="/tmp") as short,
         subprocess.Popen(
-            [sys.executable, "-m", "tests.actors.nodes", short], env=environment, **pipes
+            [sys.executable, "-m", "tests.actors.nodes"],
+            env=environment | {"RAY_TMPDIR": short},
+            **pipes,
         ) as nodes,
     ):
         address, worker = nodes.stdout.readline().split()

@@ -23,11 +23,11 @@ def group(folder, name, topic, *references):
 
 
 def check_fault_4(events, run):
-    onset = run.index[TEP_ONSET]
-    after = [e for e in events if e["event"] == "opened" and pd.Timestamp(e["opened_at"]) >= onset]
-    assert len(after) == 1
-    assert pd.Timestamp(after[0]["opened_at"]) <= run.index[TEP_ONSET + 10]
-    assert after[0]["suspects"][0]["channel"] in REACTOR_COOLING
+    since = [e for e in events if pd.Timestamp(e["at"]) >= run.index[TEP_ONSET]]
+    since = [event for event in since if event["event"] != "closed"]
+    prompt = [e for e in since if pd.Timestamp(e["at"]) <= run.index[TEP_ONSET + 10]]
+    assert len({event["id"] for event in since}) == 1
+    assert prompt[-1]["suspects"][0]["channel"] in REACTOR_COOLING
 
 
 @pytest.mark.skipif(not shutil.which("mosquitto_sub"), reason="mosquitto_sub is not on PATH")
