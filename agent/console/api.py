@@ -43,7 +43,7 @@ class Api:
 
     async def _command(self, request: web.Request) -> web.Response:
         payload = await request.read()
-        event = await asyncio.to_thread(obey, self._viewing.view, payload, retained=False)
+        event = await asyncio.to_thread(obey, self._viewing.view, payload)
         return web.json_response(event or {})
 
 

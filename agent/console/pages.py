@@ -2,7 +2,6 @@
 
 from functools import cache
 from pathlib import Path
-from typing import get_args
 from urllib.parse import quote, urlencode
 
 from aiohttp import web
@@ -11,7 +10,7 @@ from markupsafe import Markup
 
 from agent.blocks import Channel
 from agent.console.viewing import Viewing, stored_incident, whole_number
-from agent.incidents.events import Json, Severity
+from agent.incidents.events import SEVERITIES, Json
 from agent.live.view import SiteView, Status
 from agent.reports.case import Case
 from agent.reports.exports import csv_of
@@ -58,7 +57,8 @@ class Pages:
 
 def page(template: str, status: Status | None, **content: object) -> web.Response:
     """Without a `status`, the page gives away nothing of the site."""
-    text = _templates().get_template(template).render(status=status, **content)
+    grouped = bool(status and len(status["groups"]) > 1)
+    text = _templates().get_template(template).render(status=status, grouped=grouped, **content)
     return web.Response(text=text, content_type="text/html")
 
 
@@ -93,7 +93,7 @@ def _download(text: str, kind: str) -> web.Response:
 
 
 def _urgency(event: Json) -> tuple[bool, bool, int]:
-    severity = get_args(Severity).index(event["severity"])
+    severity = SEVERITIES.index(event["severity"])
     return not event["shelved_until"], not event["acknowledged"], severity
 
 

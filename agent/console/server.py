@@ -4,6 +4,7 @@ import asyncio
 import errno
 import socket
 import threading
+from concurrent.futures import Future
 from contextlib import ExitStack
 from ipaddress import ip_address
 from pathlib import Path
@@ -14,6 +15,7 @@ from aiohttp import web
 from agent.config.console import Console
 from agent.console.access import guard
 from agent.console.api import Api
+from agent.console.exchange import read_token
 from agent.console.pages import Pages
 from agent.console.refusals import explain
 from agent.console.viewing import Viewing
@@ -33,9 +35,8 @@ class ConsoleServer:
         self._settings, self._address_file = settings, address_file(state_dir)
         self._viewing = Viewing()
         self.token_file = token_file(state_dir)
-        self._token = token(self.token_file)
-        if not (self._token and self._token.isascii() and self._token.isprintable()):
-            raise InputError(f"{self.token_file} holds no usable token: delete it for a new one")
+        token(self.token_file)  # made at the first start; then checked, as people may edit it
+        self._token = read_token(self.token_file)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -44,18 +45,12 @@ class ConsoleServer:
             self.url = self._settings.url or local
             write_whole(self._address_file, local.encode())
             stack.callback(self._address_file.unlink, missing_ok=True)
-            runner = web.AppRunner(self._application(), access_log=None, shutdown_timeout=1)
-            loop = stack.enter_context(
-                asyncio.Runner(loop_factory=asyncio.new_event_loop)
-            ).get_loop()
-            thread = threading.Thread(target=loop.run_forever, name="console", daemon=True)
+            stopping: Future[None] = Future()
+            serving = _serve(self._application(), listener, stopping)
+            thread = threading.Thread(target=asyncio.run, args=[serving], name="console")
             thread.start()
             stack.callback(thread.join)
-            stack.callback(loop.call_soon_threadsafe, loop.stop)
-            asyncio.run_coroutine_threadsafe(_start(runner, listener), loop).result()
-            stack.callback(
-                lambda: asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
-            )
+            stack.callback(stopping.set_result, None)
             self._running = stack.pop_all()
         return self
 
@@ -79,9 +74,12 @@ class ConsoleServer:
         return app
 
 
-async def _start(runner: web.AppRunner, listener: socket.socket) -> None:
+async def _serve(app: web.Application, listener: socket.socket, stopping: Future[None]) -> None:
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     await web.SockSite(runner, listener).start()
+    await asyncio.wrap_future(stopping)
+    await runner.cleanup()
 
 
 def _listen(settings: Console) -> socket.socket:

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 WEBHOOK_OUTLET = "webhook"
 
+_REFUSED = "events refused by the webhook"
 _POLL_SECONDS, _LONGEST_PAUSE_SECONDS, _ANSWER_SECONDS = 0.25, 30, 10
 _RENEWAL_SECONDS = LIFETIME / SECOND / 5
 _BAD_CONTENT = (400, 413, 422)  # sent again, the event would hold up the others for ever
@@ -38,7 +39,7 @@ class WebhookSender:
         self._next_renewal = 0.0
         self._token()  # a bad file is refused at the start, not at the first incident
         self.problem: str | None = None
-        self.drops = {"webhook_refused": 0}
+        self.drops = {_REFUSED: 0}
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -79,7 +80,7 @@ class WebhookSender:
         body = shape(self._site, self._console_url, event, before, time.time_ns())
         status, _ = exchange(self._settings.url, self._token(), _ANSWER_SECONDS, body)
         if status in _BAD_CONTENT:
-            self.drops["webhook_refused"] += 1
+            self.drops[_REFUSED] += 1
             log.error("the webhook refused an event of %s with HTTP %d", event["id"], status)
         elif not 200 <= status < 300:
             raise NoAnswer(f"it answers HTTP {status}")

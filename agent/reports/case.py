@@ -11,6 +11,7 @@ from agent.reports.plots import trace_plot
 from agent.reports.wording import milliseconds
 
 _MOST_SUSPECTS = 5
+_CREDIBLE = 0.02
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,16 @@ class Case:
         return self.latest["suspects"][:_MOST_SUSPECTS]
 
     @property
+    def weighed_at(self) -> str:
+        """When the suspects' figures were taken. Actions and the closing only repeat them."""
+        return next(e["at"] for e in self.events if e["suspects"] == self.latest["suspects"])
+
+    @property
+    def credible(self) -> list[Json]:
+        """The rest merely fill the ranking, and would crowd these out of the graph."""
+        return self.suspects[:1] + [s for s in self.suspects[1:] if s["confidence"] >= _CREDIBLE]
+
+    @property
     def edges(self) -> list[Edge]:
         """The event says what changed; the exhibit adds the edges round those."""
         listed = [*(self.exhibit["edges"] if self.exhibit else ()), *self.latest["edges"]]
@@ -39,7 +50,7 @@ class Case:
     def flow(self) -> Flow | None:
         if not self.suspects:
             return None
-        drawn = flow([_channel(suspect) for suspect in self.suspects], self.edges)
+        drawn = flow([_channel(suspect) for suspect in self.credible], self.edges)
         return drawn if drawn.arrows else None
 
     def plot(self, suspect: Json, size: str) -> Markup:

@@ -5,12 +5,11 @@ from base64 import b64encode
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import get_args
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from agent.incidents.events import Json, Severity, iso
+from agent.incidents.events import SEVERITIES, Json, iso
 from agent.reports import wording
 from agent.reports.case import Case
 from agent.reports.network import Network, Weighted
@@ -51,6 +50,8 @@ def report(
     cases = [Case(incident["events"], incident["exhibit"]) for incident in incidents]
     gravest = [case.latest["id"] for case in sorted(cases, key=_gravity, reverse=True)]
     listed, shown = set(gravest[:MOST_ROWS]), set(gravest[:MOST_CASES])
+    groups = {suspect["group"] for case in cases for suspect in case.suspects}
+    groups |= {channel.group for edge in graph or () for channel in edge[:2]}
     times = overview["times"] if overview else []
     plots = {}
     if overview and times:
@@ -61,6 +62,7 @@ def report(
         .get_template("report.html")
         .render(
             title=title,
+            grouped=len(groups) > 1,
             total=len(cases),
             events=[case.latest for case in cases if case.latest["id"] in listed],
             cases=[case for case in cases if case.latest["id"] in shown],
@@ -97,7 +99,7 @@ def digest(source: str) -> str:
 
 
 def _gravity(case: Case) -> int:
-    return max(get_args(Severity).index(event["severity"]) for event in case.events)
+    return max(SEVERITIES.index(event["severity"]) for event in case.events)
 
 
 def _stretch(event: Json, last: int) -> tuple[int, int]:

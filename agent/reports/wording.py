@@ -10,7 +10,8 @@ from agent.live.view import Status
 CHECKS: dict[Kind, str] = {
     "stuck sensor": "Its value has stopped moving. Check the sensor and whatever relays it.",
     "silent sensor": "It has stopped reporting. Check its power, its link and its publisher.",
-    "biased sensor": "It reads off, and what it drives has not followed. Check its calibration.",
+    "biased sensor": "It reads off, and what it drives has not followed. Check its calibration; if it "
+    "is a controller's output, look for the upset that it is making up for.",
     "noisy sensor": "It scatters more than usual. Check its wiring, mounting and shielding.",
     "process shift": "The quantity itself seems to have moved. Check the equipment behind it.",
     "changed dependency": "It no longer follows what drives it. Check what connects them.",
@@ -64,8 +65,10 @@ def milliseconds(time: str) -> int:
 
 def span(seconds: float) -> str:
     """A length of time in its two largest units, such as "3 h 20 min"."""
+    if 0 < seconds < 1:
+        return f"{seconds * 1000:.0f} ms"
     if seconds < 10:
-        return f"{round(seconds, 2):g} s"
+        return f"{round(seconds, 1):g} s"
     left, parts = round(seconds), list[str]()
     for size, unit in _SPANS:
         whole, left = divmod(left, size)
@@ -101,8 +104,8 @@ def verdict(status: Status) -> str:
 
 
 def drops(counts: dict[str, int]) -> str:
-    listed = (f"{many:,} {cause.replace('_', ' ')}" for cause, many in counts.items() if many)
-    return ", ".join(listed) or "none"
+    listed = (f"{cause}: {many:,}" for cause, many in counts.items() if many)
+    return "; ".join(listed) or "none"
 
 
 def vitals(status: Status) -> dict[str, str]:
