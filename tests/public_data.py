@@ -31,3 +31,13 @@ def orbits(satellite):
     """The recorded orbits of "NEPALISAT" (healthy) or "RAAVANA" (one dead panel)."""
     paths = sorted((DATA / "birds").glob(f"{satellite}*.csv"))
     return [_timed(pd.read_csv(p).drop(columns="t_s"), p.stem[-10:], "5s") for p in paths]
+
+
+def known_graph(system, channels):
+    """The thesis's "var" or "henon" system of 5 or 30 channels, and its graph [source, target]."""
+    folder = DATA / "graphs" / f"{system}_system"
+    values, truth = (
+        np.loadtxt(folder / f"{name}_{channels}_1000.csv", delimiter=",", skiprows=1)
+        for name in ("system", "A_true")
+    )
+    return values, truth.T > 0

@@ -14,6 +14,7 @@ from agent.graphs.learners.graph import Graph, Progress, Task
 from agent.graphs.learners.mlp import mlp
 from agent.graphs.learners.penalised import penalised
 from agent.graphs.learners.tested import bivariate, conditional
+from agent.graphs.solvers import check_solver
 from agent.graphs.stationarity import settle
 
 __all__ = ["LEARNERS", "Graph", "check_size", "differenced", "learn_graph", "orders_of"]
@@ -49,14 +50,15 @@ def learn_graph(
     Each channel is first differenced until it is stationary, unless `difference` is off.
     `solver` is for the lasso and the adaptive lasso.
 
-    >>> values = np.random.default_rng(0).normal(size=(400, 3))
+    >>> values = np.random.default_rng(1).normal(size=(400, 3))
     >>> values[1:, 2] += values[:-1, 0]
-    >>> np.argwhere(learn_graph(values, "conditional").selected)
+    >>> np.argwhere(learn_graph(values).selected)
     array([[0, 2]])
     """
     series = as_table(values)
     ticks, channels = series.shape
     check_size(ticks, channels, method, lags)
+    check_solver(solver)
     orders, trouble = orders_of(series, difference)
     series = differenced(series, orders)
 

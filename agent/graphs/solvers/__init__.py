@@ -11,9 +11,14 @@ from agent.graphs.solvers.coordinates import descend, units_of
 from agent.graphs.solvers.sampling import sample_rows
 from agent.graphs.solvers.solution import Solution
 
-__all__ = ["SOLVERS", "Solution", "solve"]
+__all__ = ["SOLVERS", "Solution", "check_solver", "solve"]
 
 SOLVERS: tuple[str, ...] = get_args(SolverName)
+
+
+def check_solver(solver: str) -> None:
+    if solver not in SOLVERS:
+        raise InputError(f"unknown solver {solver!r}: choose one of {', '.join(SOLVERS)}")
 
 
 def solve(
@@ -35,20 +40,23 @@ def solve(
     sample rows (sgd, sgld, psgd) also need `rows` = (X, Y).
 
     shotgun and scd converge when no optimality condition is off by more than `tolerance` times
-    the target's largest moment; the others when the duality gap is under 2%. None makes more than
-    `sweeps` passes. A target's result does not depend on which others are solved with it.
+    the target's largest moment; the others when the duality gap is under 2% or the objective has
+    levelled off. None makes more than `sweeps` passes. A target's result does not depend on which
+    others are solved with it.
 
     >>> solve(np.eye(2), np.array([[1.0, 0.2]]), 0.25).coefficients
     array([[0.75, 0.  ]])
     """
-    if solver not in SOLVERS:
-        raise InputError(f"unknown solver {solver!r}: choose one of {', '.join(SOLVERS)}")
+    check_solver(solver)
     gram, moments = (np.require(array, np.float64, ["C", "W"]) for array in (gram, moments))
     beta = np.zeros(moments.shape) if start is None else np.array(start, np.float64, order="C")
     if moments.ndim != 2 or gram.shape != (moments.shape[1],) * 2 or beta.shape != moments.shape:
         raise InputError("gram must be (inputs, inputs), and moments and start (targets, inputs)")
-    penalties = np.array(np.broadcast_to(penalties, moments.shape), np.float64, order="C")
-    if not (np.isfinite(gram.trace() + moments.sum() + beta.sum()) and (penalties >= 0).all()):
+    try:
+        penalties = np.array(np.broadcast_to(penalties, moments.shape), np.float64, order="C")
+    except ValueError as error:
+        raise InputError("penalties must be numbers that broadcast to (targets, inputs)") from error
+    if not (np.isfinite(gram.sum() + moments.sum() + beta.sum()) and (penalties >= 0).all()):
         raise InputError("gram, moments and start must be finite, and penalties 0 or more")
 
     if solver not in ("shotgun", "scd"):

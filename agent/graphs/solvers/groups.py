@@ -2,17 +2,22 @@
 
 One eigendecomposition of the Gram matrix serves every target, penalty and step length, and each
 step solves the quadratic part exactly, so collinear inputs do not slow it as they slow block
-coordinate descent.
+coordinate descent. Only between sources that are near copies does it creep, so a target that is
+slow to converge also gets Newton steps on the groups in use.
 """
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from agent.blocks import Floats
 from agent.graphs.solvers.solution import Solution
 
 STEPS_PER_CHECK = 10
 OVER_RELAXATION = 1.6
+STEPS_PER_POLISH = 100
+NEWTON_STEPS, HALVINGS = 30, 20
+RIDGE = 1e-12
 
 
 def shrink_groups(values: NDArray[np.floating], amounts: NDArray[np.floating]) -> Floats:
@@ -47,13 +52,17 @@ class GroupLasso:
         goal = tolerance * np.abs(moments).max(axis=1, initial=1e-300)
         stiffness = np.full((len(beta), 1), 0.3)
         live = np.arange(len(beta))
-        for _ in range(0, steps, STEPS_PER_CHECK):
+        for done in range(STEPS_PER_CHECK, steps + 1, STEPS_PER_CHECK):
             live = live[self._violation(moments[live], penalties[live], beta[live]) > goal[live]]
             if not len(live):
                 break
             beta[live], pull[live], stiffness[live] = self._advance(
                 moments[live], penalties[live], beta[live], pull[live], stiffness[live]
             )
+            if done % STEPS_PER_POLISH == 0:
+                for t in live:
+                    self._polish(moments[t], penalties[t], beta[t].reshape(-1, self._size), goal[t])
+                pull[live] = moments[live] - beta[live] @ self._gram
         objective = (beta * (beta @ self._gram / 2 - moments)).sum(axis=1)
         objective += (penalties * np.linalg.norm(self._grouped(beta), axis=2)).sum(axis=1)
         return Solution(beta, objective, self._violation(moments, penalties, beta) <= goal)
@@ -75,6 +84,35 @@ class GroupLasso:
         )
         stiffness = stiffness * np.clip(np.sqrt(3 * apart / moved), 0.5, 2)
         return sparse, pull, np.clip(stiffness, 1e-8, 1e3)
+
+    def _polish(self, moments: Floats, penalties: Floats, beta: Floats, goal: float) -> None:
+        """Improve one target's `beta` (groups, size) in place, letting no new group in."""
+        for _ in range(NEWTON_STEPS):
+            used = beta.any(axis=1)
+            inputs, now, penalty = used.repeat(self._size), beta[used], penalties[used]
+            gram, length = self._gram[np.ix_(inputs, inputs)], np.linalg.norm(now, axis=1)
+            unit, pull = now / length[:, None], moments[inputs] - gram @ now.ravel()
+            downhill = pull - (penalty[:, None] * unit).ravel()
+            if np.linalg.norm(downhill) <= goal / 2:
+                return
+            # The penalty curves across each group's direction, and not along it.
+            across = np.eye(self._size) - unit[:, :, None] * unit[:, None]
+            curvature = block_diag(*across * (penalty / length)[:, None, None])
+            step = np.linalg.solve(gram + curvature + RIDGE * np.eye(len(gram)), downhill)
+            step = step.reshape(now.shape)
+            # The step ends where the first group would pass through zero, and drops that group.
+            inward = -(step * unit).sum(axis=1) / length * (penalty > 0)
+            share = 1 / max(inward.max(), 1)
+            for _ in range(HALVINGS):
+                new = (now + share * step) * (share * inward < 1 - RIDGE)[:, None]
+                move = (new - now).ravel()
+                longer = np.linalg.norm(new, axis=1) - length
+                if move @ (gram @ move / 2 - pull) + penalty @ longer < 0:
+                    beta[used] = new
+                    break
+                share /= 2
+            else:
+                return
 
     def _violation(self, moments: Floats, penalties: Floats, beta: Floats) -> Floats:
         pull, grouped = self._grouped(moments - beta @ self._gram), self._grouped(beta)

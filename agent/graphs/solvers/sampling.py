@@ -1,11 +1,12 @@
 """The solvers that sample rows: subgradient descent, Langevin dynamics and averaged shards.
 
-Each pass proposes the mean of its iterates, and the best proposal is kept. Subgradient steps never
-land on zero, so a proposal is first rid of the coefficients that are better off there.
+Each pass proposes a running mean of the iterates, and the best proposal is kept. Subgradient steps
+never land on zero, so a proposal is first rid of the coefficients that are better off there.
 """
 
 import math
 from collections.abc import Iterator
+from itertools import count, islice
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from agent.graphs.solvers.cholesky import subtract
 from agent.graphs.solvers.solution import Solution
 
 GAP = 0.02
-MOST_ROW_VISITS = 200_000
+DECAY = 0.55
+MOST_ROW_VISITS = 1_000_000
 PATIENCE = 30
 LANGEVIN_BATCH = 8
 SHARDS = 4
@@ -45,22 +47,25 @@ def sample_rows(
         power = float(target @ target) / max(len(target), 1)
         random = np.random.default_rng(seed)
         proposals = _proposals(solver, inputs, target, penalty, free, beta[t].copy(), step, random)
-        best, bound, idle = np.inf, 0.0, 0
-        for _, proposal in zip(range(passes + 1), proposals, strict=False):
+        best, bound, marks = np.inf, 0.0, []
+        for done, proposal in enumerate(islice(proposals, passes + 1)):
             pull = moments[t] - gram @ proposal
-            _prune(gram, penalty, proposal, pull)
             explained = proposal @ moments[t]
             unexplained = power - explained - proposal @ pull
-            loss = unexplained / 2 + penalty @ np.abs(proposal)
-            idle = 0 if loss < best * (1 - GAP / 100) else idle + 1
-            if loss < best:
-                best, beta[t] = loss, proposal
             # The residual, shrunk until it is feasible for the dual, bounds the optimum below.
             over = free * np.abs(pull) > penalty
             shrink = (penalty[over] / np.abs(pull[over])).min(initial=1.0)
             bound = max(bound, shrink * (power - explained) - shrink**2 * unexplained / 2)
-            converged[t] = best <= bound * (1 + GAP)
-            if converged[t] or idle > PATIENCE:
+            _prune(gram, penalty, proposal, pull)
+            loss = (power - proposal @ (moments[t] + pull)) / 2 + penalty @ np.abs(proposal)
+            if loss < best:
+                best, beta[t] = loss, proposal
+            marks.append(best)
+            # That bound is loose at a noisy point, so it also counts if the later half of the
+            # passes has gained next to nothing, and the walk has not strayed from the best.
+            level = done > PATIENCE and marks[done // 2] < best * (1 + GAP / 20)
+            if best <= bound * (1 + GAP) or (level and loss < best * (1 + GAP / 4)):
+                converged[t] = True
                 break
         objective[t] = best - power / 2
     return Solution(beta, objective, converged)
@@ -84,27 +89,28 @@ def _proposals(
 
     yield beta.copy()
     shards = np.array_split(random.permutation(len(target)), min(SHARDS, len(target)))
-    passes = 0
-    while True:
-        passes += 1
+    mean = beta.copy()
+    for passes in count(1):
         # The steps' sum has no bound, and that of their squares has one.
-        rate = step / (1 + passes / 10)
+        rate = step / (1 + passes / 30) ** DECAY
         if solver == "sgd":
-            yield walk(beta, random.permutation(len(target)), 1, rate, 0)
+            latest = walk(beta, random.permutation(len(target)), 1, 2 * rate, 0)
         elif solver == "sgld":
             # The first pass samples the posterior. Cooling then draws the chain to its mode.
             temperature = np.mean((target - inputs @ beta) ** 2) / len(target) / passes**2
-            rate *= math.sqrt(LANGEVIN_BATCH)
+            rate *= LANGEVIN_BATCH
             heat = math.sqrt(2 * rate * temperature)
-            yield walk(beta, random.permutation(len(target)), LANGEVIN_BATCH, rate, heat)
+            latest = walk(beta, random.permutation(len(target)), LANGEVIN_BATCH, rate, heat)
         else:
             ends = np.tile(beta, (len(shards), 1))
             means = [
                 walk(end, random.permutation(shard), 1, 2 * rate, 0)
                 for end, shard in zip(ends, shards, strict=True)
             ]
-            beta = ends.mean(axis=0)
-            yield np.mean(means, axis=0)
+            beta, latest = ends.mean(axis=0), np.mean(means, axis=0)
+        # Mostly the last quarter of the passes: enough to calm the noise, and the start is gone.
+        mean += (latest - mean) * 4 / (passes + 3)
+        yield mean.copy()
 
 
 @kernel

@@ -7,7 +7,7 @@ from agent.blocks import Flags, Floats
 
 @dataclass(frozen=True)
 class Solution:
-    """The coefficients reached, their objective, and whether they are shown to be optimal."""
+    """The coefficients reached, their objective, and whether the solver converged."""
 
     coefficients: Floats  # (targets, inputs)
     objective: Floats  # (targets,); 0 for no coefficients, as the target's own power is left out
