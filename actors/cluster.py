@@ -42,6 +42,9 @@ _EMBEDDED = {
     "RAY_ROTATION_MAX_BYTES": str(4 << 20),
     "RAY_ROTATION_BACKUP_COUNT": "1",
     "RAY_task_events_max_num_task_in_gcs": "2000",
+    # A training worker gives its memory back after half a minute without work.
+    "RAY_num_workers_soft_limit": "0",
+    "RAY_idle_worker_killing_time_threshold_ms": "30000",
     # The processes are the parallelism; threads inside them would only fight for the cores.
     **dict.fromkeys(
         ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"

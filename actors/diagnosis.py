@@ -16,7 +16,7 @@ from agent.live.pipeline import Pipeline
 from agent.live.status import PipelineStatus
 from agent.storage.directory import StateDirectory
 
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.01
 _STATUS_SECONDS = 0.25
 
 

@@ -16,7 +16,7 @@ from agent.live.gateway import Gateway
 from agent.live.status import IntakeStatus
 from agent.storage.directory import StateDirectory
 
-_ROUND_SECONDS = 0.05  # longer rounds cost less for each tick, and add their length to the latency
+_ROUND_SECONDS = 0.025  # longer ones cost less for each tick, and add to the latency
 _STATUS_SECONDS = 0.25
 
 

@@ -39,6 +39,32 @@ class Batch:
     samples: dict[str, int]
 
 
+class _Tail:
+    """A group's latest ticks, for the others to read."""
+
+    def __init__(self, blocks: list[Block]) -> None:
+        self._blocks, self._ticks = deque(blocks), sum(map(len, blocks))
+
+    def extend(self, new: list[Block]) -> None:
+        while self._blocks and self._ticks - len(self._blocks[0]) >= _TAIL_TICKS:
+            self._ticks -= len(self._blocks.popleft())
+        self._blocks.extend(new)
+        self._ticks += sum(map(len, new))
+
+    def seen_by(self, reader: Block, names: tuple[str, ...]) -> Block | None:
+        """The part that the ticks of `reader` can see."""
+        parts: list[Block] = []
+        for block in reversed(self._blocks):
+            if block.times[0] <= reader.times[-1]:
+                parts.append(block)
+                if block.times[0] <= reader.times[0]:
+                    break
+        if len(parts) > 1:
+            narrow = (replace(b, channels=names, values=b.columns(names)) for b in reversed(parts))
+            parts = joined(narrow)
+        return parts[-1] if parts else None
+
+
 class Router:
     """Reads the journal at its actor's own pace, from the groups' checkpoints on."""
 
@@ -56,7 +82,7 @@ class Router:
         self._sources: dict[str, dict[str, tuple[tuple[str, ...], list[int]]]] = {}
         self._reader = Reader(journal, min(saved.round for saved in checkpoints.values()))
         earlier = recent(journal, self.position, site_groups, _TAIL_TICKS, segments=2)
-        self._tails = {group: deque(blocks) for group, blocks in earlier.items()}
+        self._tails = {group: _Tail(blocks) for group, blocks in earlier.items()}
 
     @property
     def position(self) -> int:
@@ -81,7 +107,7 @@ class Router:
                 )
         blocks = {group: joined(block for _, block in pairs) for group, pairs in numbered.items()}
         for group, new in blocks.items():
-            _extend(self._tails[group], new)
+            self._tails[group].extend(new)
         version = self._orders.version_at(start)
         work = [
             self._work(group, start, stop, version, blocks.get(group, []), save)
@@ -129,29 +155,9 @@ class Router:
         sources = self._sources[group]
         seen = np.full((sum(len(rows) for _, rows in sources.values()), len(block)), np.nan)
         for source, (names, rows) in sources.items():
-            if span := _spanning(self._tails.get(source, ()), names, block):
+            if source in self._tails and (span := self._tails[source].seen_by(block, names)):
                 seen[rows] = as_of(span, names, block.times, block.step).T
         return seen
-
-
-def _extend(tail: deque[Block], new: list[Block]) -> None:
-    ticks = sum(map(len, tail))
-    while tail and ticks - len(tail[0]) >= _TAIL_TICKS:
-        ticks -= len(tail.popleft())
-    tail.extend(new)
-
-
-def _spanning(tail: Sequence[Block], names: tuple[str, ...], reader: Block) -> Block | None:
-    """The part of a source's recent past that the ticks of `reader` can see."""
-    parts: list[Block] = []
-    for block in reversed(tail):
-        if block.times[0] <= reader.times[-1]:
-            parts.append(block)
-            if block.times[0] <= reader.times[0]:
-                break
-    if len(parts) > 1:
-        parts = joined(replace(b, channels=names, values=b.columns(names)) for b in reversed(parts))
-    return parts[-1] if parts else None
 
 
 def _rounds_of(numbered: list[tuple[int, Block]], blocks: list[Block]) -> list[Ints]:

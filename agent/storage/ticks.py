@@ -53,7 +53,9 @@ def joined(blocks: Iterable[Block]) -> list[Block]:
         else:
             runs.append([block])
     return [
-        replace(
+        run[0]
+        if len(run) == 1
+        else replace(
             run[0],
             times=np.concatenate([block.times for block in run]),
             values=np.concatenate([block.values for block in run]),

@@ -27,7 +27,7 @@ def measure():
     shares("Memory", memory, "GB")
     total = memory.total()
     work = "Memory of all processes, 1,000 channels in 4 groups (peer: the limit)"
-    return [many, one, latency, _against_limit(work, total, _MEMORY_GB, "GB")]
+    return [many, one, latency, against_limit(work, total, _MEMORY_GB, "GB")]
 
 
 def _throughput(stand, values):
@@ -65,10 +65,10 @@ def _latency(stand, rate):
     ]
     median, worst = np.percentile(delays, [50, 99])
     print(f"{len(delays)} incidents at {rate:,.0f} messages/s: median {median:.0f} ms", flush=True)
-    return _against_limit(
+    return against_limit(
         "Sample to event, p99 at half that rate (peer: the limit)", worst, _LATENCY_MS, "ms"
     )
 
 
-def _against_limit(work, ours, limit, unit):
-    return Row(work, ours, limit, unit, limit / ours, 1.0, ours <= limit)
+def against_limit(work, ours, limit, unit):
+    return Row(work, ours, limit, unit, limit / ours, 1.0, bool(ours <= limit))

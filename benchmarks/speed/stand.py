@@ -25,10 +25,13 @@ def broker():
 class Stand(ExitStack):
     """Once entered, the agent is watching `plant` and has judged its first ticks."""
 
-    def __init__(self, plant, reference_rows, values=50, **ray):
+    def __init__(self, plant, reference_rows, **settings):
         super().__init__()
-        self.plant, self.values = plant, values
-        self._reference_rows, self._ray = reference_rows, {"dashboard": True, **ray}
+        self.plant, self.values = plant, 50  # in a message
+        self._reference_rows, self._settings = (
+            reference_rows,
+            {"ray": {"dashboard": True}, **settings},
+        )
 
     def __enter__(self):
         try:
@@ -46,14 +49,12 @@ class Stand(ExitStack):
         self.agent.settle(samples, 900)
         return time.monotonic() - start
 
-    def retrain(self, meanwhile=lambda: None):
+    def retrain(self):
         """Seconds from asking for a model until it is in use."""
         agent, start = self.agent, time.monotonic()
         version = agent.status["model"]["version"]
         agent.peer.send(agent.prefix + "commands", {"command": "retrain"})
-        agent.until(
-            lambda: meanwhile() or agent.status["model"]["version"] > version, "a model", 1800
-        )
+        agent.until(lambda: agent.status["model"]["version"] > version, "a model", 1800)
         return time.monotonic() - start
 
     def packets(self, table):
@@ -73,7 +74,7 @@ class Stand(ExitStack):
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self._broker = self.enter_context(broker())
         groups = self.plant.configure(folder, self._reference_rows)
-        settings = {"groups": groups, "ray": self._ray, "mqtt": {"commands": True}}
+        settings = {"groups": groups, "mqtt": {"commands": True}, **self._settings}
         self.agent = self.enter_context(Agent(folder, self._broker.url, **settings)).start()
         self.agent.until(lambda: self.agent.status["model"], "the first model", 1800)
         self.hose = self.enter_context(closing(Firehose(self._broker.port)))
@@ -86,6 +87,7 @@ class Stand(ExitStack):
                 title = process.cmdline()[:1]
                 ours = title and title[0].startswith("ray::") and "Agent" not in title[0]
                 name = title[0][5:].partition(".")[0].strip() if ours else "Ray"
+                name = "workers" if name in ("IDLE", "train_block") else name
                 totals["run" if process.pid == self.agent.process.pid else name] += read(process)
         return totals
 

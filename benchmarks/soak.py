@@ -1,0 +1,86 @@
+"""A soak: `python -m benchmarks.soak [--days N]`.
+
+Months of event time pass through the real agent, with a fault and a retraining each day. Memory,
+disk and open files are flat if the last third of the run stays within a tenth of the middle one.
+"""
+
+import argparse
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+from benchmarks.speed.stand import Stand
+from tests.streams import Plant
+
+_TICKS_A_DAY, _FAULT_TICKS = 1440, 40
+_SECONDS_A_DAY = 10
+_GROWTH = 1.1
+_FLAT = ("memory MB", "state MB", "open files", "threads")
+
+
+def megabytes(folder):
+    total = 0
+    for path in folder.rglob("*"):
+        with suppress(FileNotFoundError):
+            total += path.lstat().st_size
+    return total / 1e6
+
+
+def usage(stand):
+    """Training workers come and go, so they are left out."""
+    agent, files, threads = stand.agent, 0, 0
+    workers = agent.actor("IDLE") + agent.actor("train_block")
+    for process in set(agent.processes()) - set(workers):
+        with suppress(psutil.NoSuchProcess):
+            files, threads = files + process.num_fds(), threads + process.num_threads()
+    memory = stand.memory()
+    del memory["workers"]
+    opened = [Path(file.path) for file in psutil.Process(agent.process.pid).open_files()]
+    logs = next(path.parent for path in opened if path.parent.name == "logs")
+    return {
+        "memory MB": 1000 * memory.total(),
+        "state MB": megabytes(agent.state_dir),
+        "open files": files,
+        "threads": threads,
+        "Ray logs MB": megabytes(logs),
+        "models": agent.status["model"]["version"],
+        "incidents": len(agent.opened),
+    }
+
+
+def soak(days):
+    plant, readings = Plant(groups=3, channels=16, step="1min"), {}
+    # A small journal, so that retention has begun by the second week.
+    with Stand(plant, 1000, storage={"max_size": "10MB"}) as stand:
+        for day in range(1, days + 1):
+            fault = plant.names[7 * day % len(plant.names)]
+            table = pd.concat(
+                [plant.run(_FAULT_TICKS, fault), plant.run(_TICKS_A_DAY - _FAULT_TICKS)]
+            )
+            packed, samples = stand.packets(table), stand.agent.status["samples"] + table.size
+            stand.hose.pace(packed, len(plant.groups), len(packed) / _SECONDS_A_DAY)
+            stand.agent.settle(samples, 600)
+            stand.agent.until(lambda: not stand.agent.status["training"], "the training", 600)
+            readings[day] = usage(stand)
+            print(f"day {day:3}:", *(f"{v:.1f} {k}," for k, v in readings[day].items()), flush=True)
+    return pd.DataFrame(readings).T
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=90)
+    start, days = time.monotonic(), parser.parse_args().days
+    readings = soak(days)
+    thirds = readings.groupby((readings.index - 1) * 3 // days).median()
+    print(thirds.set_axis(["first third", "middle third", "last third"]).round(1).to_string())
+    grown = [name for name in _FLAT if thirds[name][2] > _GROWTH * thirds[name][1]]
+    print(f"{(time.monotonic() - start) / 60:.0f} min; grown: {', '.join(grown) or 'nothing'}")
+    sys.exit(bool(grown))
+
+
+if __name__ == "__main__":
+    main()
