@@ -31,16 +31,10 @@ def _broker(
 
     from agent.config.mqtt import Mqtt
 
+    keys = {"url": url, "version": mqtt_version, "username": username}
+    files = {"ca_file": ca_file, "cert_file": cert_file, "key_file": key_file}
     try:
-        return Mqtt(
-            url=url,
-            version=mqtt_version,
-            username=username,
-            password_file=password_file,
-            ca_file=ca_file,
-            cert_file=cert_file,
-            key_file=key_file,
-        )
+        return Mqtt.model_validate({**keys, **files, "password_file": password_file})
     except ValidationError as error:
         raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
 

@@ -19,6 +19,7 @@ _SPACES = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{THIN SPACE}\u20
 _PLAIN = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u200b": None, "\u200e": None, "\ufeff": None}
     | dict.fromkeys(_SPACES, " ")
+    | {chr(ord(c) + 0xFEE0): c for c in "0123456789.,+-"}  # their full-width forms
 )
 _DIGITS = "|".join(
     rf"[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}}(?:{mark}\d+)?"

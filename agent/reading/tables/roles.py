@@ -1,5 +1,6 @@
 """What each column of a table is for."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -13,6 +14,9 @@ from agent.reading.tables.sheets import Sheet, listed
 from agent.reading.tables.times import is_time_name
 
 LONGEST_NAME = 256
+_INVISIBLE = re.compile(
+    r"\x1b\[[0-9;]*m|(?!\s)[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u202a-\u202e\ufeff]"
+)
 _VALUE = ("value", "val", "v", "_value", "reading", "wert", "messwert")
 _TAG = (
     "tag", "tagname", "tag name", "tag_name", "tagid", "tag_id", "name", "channel", "sensor",
@@ -40,7 +44,7 @@ class Roles:
 
 def clean_name(name: str) -> str:
     """A name without what its writer could not see: padding, line breaks, invisible marks."""
-    name = " ".join(name.replace("\u200b", "").replace("\ufeff", "").split())
+    name = " ".join(_INVISIBLE.sub("", name).split())
     if len(name) > LONGEST_NAME:
         raise InputError(f"the name {name[:40]!r}... is longer than {LONGEST_NAME} characters")
     return unicodedata.normalize("NFC", name)

@@ -1,6 +1,5 @@
-"""Delimited text: its encoding, its separator and its rows."""
+"""Delimited text: its separator and its rows."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,17 +8,11 @@ from itertools import islice
 from typing import IO
 
 from agent.errors import InputError
+from agent.reading.tables.encodings import find_encoding
 from agent.reading.tables.kinds import Kind, kind_of
 
 _SAMPLE_BYTES = 1 << 20
 _LONGEST_LINE = 4 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _BLANKS = " "  # as a separator: any run of spaces and tabs
 _DECLARED = re.compile(r'"?sep=([^\w\s"]|\t)"?\s*', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -31,7 +24,7 @@ class Text:
     def __init__(self, file: IO[bytes], encoding: str | None, most_characters: int) -> None:
         self.notices: list[str] = []
         self._most = most_characters
-        self._encoding = self._find_encoding(file.read(_SAMPLE_BYTES), encoding)
+        self._encoding = find_encoding(file.read(_SAMPLE_BYTES), encoding, self.notices)
         # A stray byte stays visible in a name, and cannot become a digit.
         self._file = io.TextIOWrapper(file, self._encoding, "backslashreplace")
         head = list(islice(filter(str.strip, self._text_lines()), 100))
@@ -58,32 +51,6 @@ class Text:
                 yield line.strip("\0\ufeff\x1a")
         except UnicodeError as error:
             raise InputError(f"it is not {self._encoding} text ({error})") from None
-
-    def _find_encoding(self, sample: bytes, given: str | None) -> str:
-        for mark, encoding in _MARKS:
-            if sample.startswith(mark):
-                return encoding
-        if given:
-            try:
-                b"time".decode(given, "backslashreplace")
-            except (LookupError, ValueError):
-                raise InputError(f"{given!r} is not an encoding: write one like cp1252") from None
-            return given
-        start = sample[:2000]
-        for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-            if 2 * high_bytes.count(0) > len(high_bytes) and 3 * start.count(0) < 2 * len(start):
-                return encoding
-        if 20 * len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start):
-            raise InputError("this is not text: save the table as CSV, xlsx or Parquet")
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(sample)
-        except UnicodeDecodeError:
-            self.notices.append(
-                "the file is not Unicode and was read as cp1252; if names look wrong, pass "
-                "--encoding"
-            )
-            return "cp1252"
-        return "utf-8"
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -1,0 +1,88 @@
+"""Tables of other shapes, and files that are no tables."""
+
+import gzip
+import io
+from math import nan
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from agent.blocks import SECOND
+from agent.errors import InputError
+from agent.reading.tables import open_table, to_block
+from tests.reading.tables.forms import CLEAN, FORMS, FRAME
+
+
+def test_a_whitespace_table_without_header_or_time(table_of):
+    table = table_of("  1.0e+00   2.5\n  3.0e+00  -4.5\n  5.0e+00\t6.5\n")
+    assert (table.channels, table.timed) == (("column1", "column2"), False)
+    block = to_block(table, 60 * SECOND)
+    assert block.values.tolist() == [[1, 2.5], [3, -4.5], [5, 6.5]]
+    assert np.diff(block.times).tolist() == [60 * SECOND] * 2
+
+
+def test_long_form_with_jitter_holes_and_bad_quality(table_of):
+    samples = ["0.0,a,1,Good", "0.3,b,5,Good", "10.1,b,6,Bad", "10.2,a,2,Good", "19.9,a,3,192"]
+    samples += ["30.1,a,4,", "30.2,b,8,Good"]
+    block = to_block(table_of("\n".join(["time,tag,value,quality", *samples])))
+    assert (block.channels, block.step) == (("a", "b"), 10 * SECOND)
+    np.testing.assert_equal(block.values, [[1, 5], [2, nan], [3, nan], [4, 8]])
+
+
+def test_a_column_that_names_the_device_keeps_its_series_apart(table_of):
+    rows = [f"{t},{unit},{t + n},7" for t in range(6) for n, unit in enumerate(["north", "south"])]
+    block = to_block(table_of("\n".join(["time,unit,rpm,temp", *rows])))
+    assert block.channels == ("north/rpm", "north/temp", "south/rpm", "south/temp")
+    assert block.values[5].tolist() == [5, 7, 6, 7]
+
+
+def test_patterns_choose_the_columns(table_of):
+    assert table_of(CLEAN, include=("*p*",), exclude=("pump",)).channels == ("temp °C",)
+
+
+def test_the_first_sheet_with_a_table_is_read_unless_another_is_named(table_of):
+    with pd.ExcelWriter(file := io.BytesIO()) as book:
+        pd.DataFrame({"About": ["An export"]}).to_excel(book, sheet_name="Cover", index=False)
+        FRAME.to_excel(book, sheet_name="All")
+        FRAME[["pump"]].to_excel(book, sheet_name="Pump")
+    assert "'All'" in table_of(file.getvalue()).notices[0]
+    assert table_of(file.getvalue(), sheet="Pump").channels == ("pump",)
+    with pytest.raises(InputError, match="'Cover', 'All', 'Pump'"):
+        table_of(file.getvalue(), sheet="Other")
+
+
+def test_a_file_of_many_batches_keeps_every_row(table_of):
+    table = table_of("time,a\n" + "".join(f"{t},{t}\n" for t in range(60_000)))
+    assert np.concatenate([r.values[:, 0] for r in table.chunks()]).tolist() == list(range(60_000))
+
+
+_REFUSED = {
+    "the file is empty": " \n\n",
+    "no rows of numbers": "time,a,b\n",
+    "line 14 has 5 cells": CLEAN + "2026-02-13 00:06:00,1,2,3,4\n",
+    "line 3 has a quotation mark": CLEAN.replace("1203.75", '"1203.75'),
+    "line 3: 'soon' is not a time": "time,a\n" + "2026-01-01 00:00,1\nsoon,2\n" * 9,
+    "repeat the time before them": "time,a\n" + "2026-01-01 00:00,1\n" * 20,
+    "compressed file is damaged": FORMS["gzip"][:-20],
+    "workbook is damaged": FORMS["xlsx"][:-200],
+    "Parquet file is damaged": FORMS["Parquet"][:-20],
+    "this is JSON": '{"a": 1}',
+    "this is not text": bytes(range(256)),
+    "over 20,000 columns": "1," * 20_001,
+    "longer than 256 characters": "n" * 300 + ",b\n1,2\n",
+    "longer than 4 MiB": "1" * (5 << 20),
+    "over 200 times its size": gzip.compress(b"a,b\n1,2\n" + (b" " * 50_000 + b"\n") * 1500),
+}
+
+
+@pytest.mark.parametrize("cause", _REFUSED)
+def test_a_refusal_names_the_file_and_the_cause(table_of, cause):
+    with pytest.raises(InputError, match=f"export: .*{cause}"):
+        table_of(_REFUSED[cause])
+
+
+def test_a_path_that_is_no_file_is_refused(tmp_path):
+    for path in (tmp_path, tmp_path / "absent.csv"):
+        with pytest.raises(InputError, match="cannot read"):
+            open_table(path)
