@@ -26,7 +26,7 @@ def alerts(
         "summary": headline(event),
         "description": event["summary"],
         "state": condition(event),
-        **{key: first[key] for first in event["suspects"][:1] for key in ("group", "channel")},
+        **{key: event["suspects"][0][key] for key in ("group", "channel")},
     }
     firing = event["severity"] if _firing(event) else None
     return [

@@ -30,9 +30,9 @@ class Case:
         return self.latest["suspects"][:_MOST_SUSPECTS]
 
     @property
-    def weighed_at(self) -> str:
-        """When the suspects' figures were taken. Actions and the closing only repeat them."""
-        return next(e["at"] for e in self.events if e["suspects"] == self.latest["suspects"])
+    def weighing(self) -> Json:
+        """The event that gave the suspects' figures. Actions and the closing only repeat them."""
+        return next(e for e in self.events if e["suspects"] == self.latest["suspects"])
 
     @property
     def credible(self) -> list[Json]:
@@ -48,8 +48,6 @@ class Case:
 
     @property
     def flow(self) -> Flow | None:
-        if not self.suspects:
-            return None
         drawn = flow([_channel(suspect) for suspect in self.credible], self.edges)
         return drawn if drawn.arrows else None
 

@@ -18,7 +18,7 @@ def csv_of(events: Sequence[Json]) -> str:
     table = csv.writer(text)
     table.writerow([*_OF_EVENT, *_OF_SUSPECT, "summary"])
     for event in events:
-        first = event["suspects"][0] if event["suspects"] else {}
+        first = event["suspects"][0]
         cells = [*map(event.get, _OF_EVENT), *map(first.get, _OF_SUSPECT), event["summary"]]
         table.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
     return "\N{BYTE ORDER MARK}" + text.getvalue()

@@ -63,7 +63,8 @@ class Flow:
 def flow(centre: Sequence[Channel], edges: Sequence[Edge]) -> Flow:
     """Where room runs out, changed edges go before kept ones, and earlier before later."""
     ranks = {channel: rank for rank, channel in enumerate(centre, 1)}
-    links = _chosen(ranks, edges)
+    near = [e for e in edges if e.source != e.target and (e.source in ranks or e.target in ranks)]
+    links = _chosen(ranks, near)
     columns = [_ordered(_DRIVERS, links, ranks), list(ranks), _ordered(_DRIVEN, links, ranks)]
     ports: dict[tuple[Seat, bool], list[tuple[Edge, Seat]]] = defaultdict(list)
     for edge, (tail, head) in links.items():
@@ -87,7 +88,7 @@ def flow(centre: Sequence[Channel], edges: Sequence[Edge]) -> Flow:
         captions=tuple({seat.column: box.x + box.width / 2 for seat, box in boxes.items()}.items()),
         boxes=tuple(boxes.values()),
         arrows=tuple(reversed(arrows)),  # so that the changed ones lie on top
-        left_out=len(edges) - len(links),
+        left_out=len(near) - len(links),
     )
 
 
@@ -104,10 +105,9 @@ def _chosen(ranks: dict[Channel, int], edges: Sequence[Edge]) -> dict[Edge, tupl
             ranks[c] for c in (edge.source, edge.target) if c in ranks
         )
 
-    near = [e for e in edges if e.source != e.target and (e.source in ranks or e.target in ranks)]
     seated: dict[int, set[Channel]] = {_DRIVERS: set(), _CENTRE: set(ranks), _DRIVEN: set()}
     links = {}
-    for edge in sorted(near, key=need):
+    for edge in sorted(edges, key=need):
         tail = Seat(_CENTRE if edge.source in ranks else _DRIVERS, edge.source)
         head = Seat(_CENTRE if edge.target in ranks else _DRIVEN, edge.target)
         column, neighbour = head if tail.column == _CENTRE else tail

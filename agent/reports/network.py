@@ -14,7 +14,7 @@ Weighted = tuple[Channel, Channel, float]
 MOST_ON_RING = 60
 MOST_CHORDS = 200
 
-_RADIUS, _LETTER, _LONGEST_LABEL = 220, 7.5, 18
+_RADIUS, _LETTER, _LONGEST_LABEL = 220, 7.5, 22
 
 
 @dataclass(frozen=True)
@@ -105,4 +105,6 @@ def _chord(tail: float, head: float) -> str:
 def _rim(angles: Sequence[float], pitch: float) -> str:
     first, last, radius = angles[0] - pitch * 0.4, angles[-1] + pitch * 0.4, _RADIUS - 7
     large = int(last - first > 180)
-    return f"M{_point(first, radius)}A{radius} {radius} 0 {large} 1 {_point(last, radius)}"
+    clockwise = not 0 < (first + last) / 2 < 180  # or the name along it would be upside down
+    start, end = (_point(angle, radius) for angle in sorted((first, last), reverse=not clockwise))
+    return f"M{start}A{radius} {radius} 0 {large} {clockwise:d} {end}"

@@ -21,8 +21,8 @@ MOST_ROWS = 1000
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _SPELLINGS = (
-    "condition", "count", "drops", "headline", "moment", "number", "percent", "span", "verdict",
-    "vitals", "whole",
+    "condition", "count", "drops", "headline", "moment", "number", "percent", "ranking", "span",
+    "verdict", "vitals", "whole",
 )  # fmt: skip
 
 

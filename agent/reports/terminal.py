@@ -81,7 +81,7 @@ def incident_text(events: Sequence[Json]) -> list[RenderableType]:
         for edge in latest["edges"]
         if edge["change"] != "kept"
     ]
-    history = [(moment(e["at"]), e["event"], _severity(e), wording.headline(e)) for e in events]
+    history = [(moment(e["at"]), e["event"], _severity(e), wording.ranking(e)) for e in events]
     return [
         Text.assemble(printable(latest["id"]), ": ", _severity(latest), facts),
         _text(latest["summary"], "bold"),

@@ -10,8 +10,8 @@ from agent.live.view import Status
 CHECKS: dict[Kind, str] = {
     "stuck sensor": "Its value has stopped moving. Check the sensor and whatever relays it.",
     "silent sensor": "It has stopped reporting. Check its power, its link and its publisher.",
-    "biased sensor": "It reads off, and what it drives has not followed. Check its calibration; if it "
-    "is a controller's output, look for the upset that it is making up for.",
+    "biased sensor": "It reads off, and what it drives has not followed. Check its calibration; "
+    "if it is a controller's output, look for the upset that it is making up for.",
     "noisy sensor": "It scatters more than usual. Check its wiring, mounting and shielding.",
     "process shift": "The quantity itself seems to have moved. Check the equipment behind it.",
     "changed dependency": "It no longer follows what drives it. Check what connects them.",
@@ -91,9 +91,12 @@ def condition(event: Json) -> str:
 
 def headline(event: Json) -> str:
     """The first suspect and what seems wrong with it."""
-    if not event["suspects"]:
-        return "No suspect yet"
     return "{channel}: {kind}".format_map(event["suspects"][0])
+
+
+def ranking(event: Json) -> str:
+    """The headline with its confidence, which is often all that an update changes."""
+    return f"{headline(event)}, {percent(event['suspects'][0]['confidence'])}"
 
 
 def verdict(status: Status) -> str:

@@ -29,8 +29,10 @@ def opened(id="first", names=("flow", "level", "valve"), group="pump", **changes
     times = {"onset": ONSET, "opened_at": ONSET + 3 * SECOND, "at": ONSET + 3 * SECOND}
     event = Event(
         **{"id": id, "revision": 1, "event": "opened", "state": "active", **times},
-        **{"severity": "major", "summary": f"{names[0]} reads 14 where 10 was expected."},
-        **{"suspects": tuple(suspects), "edges": edges},
+        severity="major",
+        summary=f"{names[0]} reads 14 where 10 was expected.",
+        suspects=tuple(suspects),
+        edges=edges,
     )
     return replace(event, **changes)
 
@@ -66,8 +68,14 @@ class StandIn:
         self.edges, self.actions, self.retrainings, self._latest = graph(12), [], 0, {}
         group = {"channels": 12, "samples": 900, "processed": 880, "lag": 0.25, "waiting": None}
         self.report = {
-            **{"site": "works", "state": "watching", "samples": 1800, "processed": 1760},
-            **{"rejected": 2, "unsent_events": 0, "latency": 0.012, "training": False},
+            "site": "works",
+            "state": "watching",
+            "samples": 1800,
+            "processed": 1760,
+            "rejected": 2,
+            "unsent_events": 0,
+            "latency": 0.012,
+            "training": False,
             "model": {"version": 3, "age": 7260.0, "workers": 2},
             "drops": {"unreadable": 2},
             "problems": [],

@@ -33,7 +33,7 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """A test fails if a script raises, an alert shows, the policy bites or the internet is asked."""
+    """It fails a test on a script error, an alert, a policy breach or a request to the internet."""
     mishaps = []
 
     def answer(dialog):
