@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 S = TypeVar("S")
 
 _RETRY_SECONDS = 1.0
+_SILENT_SECONDS = 60
 _STOP_SECONDS = 10
 
 
@@ -47,7 +48,7 @@ class Role(Generic[S]):
         self._run: Future[None] | None = None
         self._asked: Future[tuple[S | None, str | None]] | None = None
         self._failure: str | None = None
-        self._retry_at = 0.0
+        self._retry_at = self._asked_at = 0.0
 
     def tend(self) -> None:
         """Never blocks. Raises `InputError` if only a change of the configuration can help."""
@@ -56,13 +57,15 @@ class Role(Generic[S]):
         if self._run is None and time.monotonic() >= self._retry_at:
             self._run = self.actor.run.remote(*self._arguments, self.status is not None).future()
         if self._asked and not self._asked.done():
+            if time.monotonic() - self._asked_at > _SILENT_SECONDS:
+                self.problem = f"the {self._name} actor does not answer"
             return
         if self._asked and not self._asked.exception():
             status, problem = self._asked.result()
             if status and time.monotonic() > self._retry_at + _RETRY_SECONDS:
                 self._failure = None
             self.status, self.problem = status or self.status, self._failure or problem
-        self._asked = self.actor.status.remote().future()
+        self._asked, self._asked_at = self.actor.status.remote().future(), time.monotonic()
 
     def stop(self) -> None:
         self.actor.stop.remote()

@@ -3,27 +3,24 @@
 import select
 import socket
 import threading
-import time
 from contextlib import suppress
 
 
 class Relay:
-    """While it is cut, all that is sent vanishes and nobody is told."""
+    """While it is `cut`, all that is sent vanishes and nobody is told."""
 
     def __init__(self, port):
         self._target, self._listener = port, socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
-        self._cut, self._wires = False, set()
+        self.cut, self._wires = False, set()
         threading.Thread(target=self._accept, daemon=True).start()
 
-    def cut(self, seconds):
-        """Afterwards the old connections are reset, as a router would that has forgotten them."""
-        self._cut = True
-        time.sleep(seconds)
+    def mend(self):
+        """The old connections are reset, as by a router that has forgotten them."""
         for wire in list(self._wires):
             with suppress(OSError):
                 wire.shutdown(socket.SHUT_RDWR)
-        self._cut = False
+        self.cut = False
 
     def close(self):
         self._listener.shutdown(socket.SHUT_RDWR)
@@ -43,7 +40,7 @@ class Relay:
                     (source, *_), _, _ = select.select([near, far], [], [])
                     if not (data := source.recv(1 << 16)):
                         return
-                    if not self._cut:
+                    if not self.cut:
                         (far if source is near else near).sendall(data)
             finally:
                 self._wires -= {near, far}

@@ -8,7 +8,6 @@ import argparse
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import pandas as pd
 import psutil
@@ -39,14 +38,12 @@ def usage(stand):
             files, threads = files + process.num_fds(), threads + process.num_threads()
     memory = stand.memory()
     del memory["workers"]
-    opened = [Path(file.path) for file in psutil.Process(agent.process.pid).open_files()]
-    logs = next(path.parent for path in opened if path.parent.name == "logs")
     return {
         "memory MB": 1000 * memory.total(),
         "state MB": megabytes(agent.state_dir),
         "open files": files,
         "threads": threads,
-        "Ray logs MB": megabytes(logs),
+        "Ray logs MB": megabytes(agent.ray_logs),
         "models": agent.status["model"]["version"],
         "incidents": len(agent.opened),
     }

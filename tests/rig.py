@@ -2,6 +2,7 @@
 
 import getpass
 import json
+import os
 import shutil
 import signal
 import socket
@@ -140,7 +141,9 @@ class Agent:
         self._stale = len(self.peer.messages)
         with self._log.open("a") as log:
             command = [*under, *CAUSEWATCH, "run", "--config", self.config]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=env)
+            self.process = subprocess.Popen(
+                command, stdout=log, stderr=log, env=env, start_new_session=True
+            )
         if wait_for:
             self.until(lambda: self.status.get("state") in wait_for, f"state {wait_for}", 240)
         return self
@@ -166,6 +169,11 @@ class Agent:
     @property
     def log(self):
         return self._log.read_text()
+
+    @property
+    def ray_logs(self):
+        opened = (Path(file.path) for file in psutil.Process(self.process.pid).open_files())
+        return next(path.parent for path in opened if path.parent.name == "logs")
 
     def until(self, condition, what, seconds=120):
         """Like `until`, but gives up when the agent dies, and then shows its log."""
@@ -203,11 +211,11 @@ class Agent:
         return titled(self.processes(), title)
 
     def stop(self, how=signal.SIGTERM):
-        """Signal the agent alone, and return those of its processes that then stay alive."""
+        """Return the processes that outlive the signal. Ctrl-C goes to them all, as it would."""
         if self.process is None or self.process.poll() is not None:
             return []
         family = self.processes()
-        self.process.send_signal(how)
+        (os.killpg if how == signal.SIGINT else os.kill)(self.process.pid, how)
         self.process.wait(90)
         with suppress(TimeoutError):
             until(lambda: not any(map(alive, family)), "the processes to end", 30)

@@ -12,3 +12,5 @@ class Storage(Section):
     """How long ticks and closed incidents are kept."""
     max_size: ByteSize = Field(ByteSize(2_000_000_000), ge=1_000_000)
     """The most that the journal of ticks may take, such as "500MB"."""
+    checkpoint: Duration = Field(parse_duration("10min"), gt=0, le=parse_duration("30min"))
+    """How often the detectors' state is stored. A restart scores the ticks since then again."""

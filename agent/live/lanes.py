@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.blocks import SECOND
+from agent.config.storage import Storage
 from agent.detecting.evidence import Evidence
 from agent.live.routing import Batch, Router
 from agent.live.scoring import Scores, Work
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 Submit = Callable[[list[Work]], Future[list[Scores]]]
 """Hands work to a group actor, and returns at once."""
 
-_CHECKPOINT_TIME = 30 * SECOND
+_MOST_UNSAVED_BYTES = 32 << 20  # of the journal; a restart takes a few seconds to score them
 _RETRY_TIME = SECOND
 _MOST_WAITING_VALUES = 1_000_000
 
@@ -46,7 +47,12 @@ class Lane:
     """Whatever goes wrong with the actor, the lane starts again from the groups' checkpoints."""
 
     def __init__(
-        self, groups: tuple[str, ...], submit: Submit, rewind: Callable[[], Router], now: int
+        self,
+        groups: tuple[str, ...],
+        submit: Submit,
+        rewind: Callable[[], Router],
+        storage: Storage,
+        now: int,
     ) -> None:
         self.groups = groups
         self.answers: deque[Answer] = deque()
@@ -54,7 +60,9 @@ class Lane:
         self._submit, self._rewind, self._router = submit, rewind, rewind()
         self.scored = self._saved = self._router.position
         self._flight: tuple[Batch, int, Future[list[Scores]]] | None = None
-        self._saved_at = now
+        self._saved_at, self._unsaved_bytes, self._save_every = now, 0, storage.checkpoint
+        # Retention must not delete the rounds that follow a checkpoint.
+        self._most_unsaved_bytes = min(_MOST_UNSAVED_BYTES, storage.max_size // 8)
         self._failed: tuple[int, int | None] | None = None  # when, and what was then the oldest
 
     @property
@@ -92,10 +100,14 @@ class Lane:
             return
         if sum(answer.values for answer in self.answers) > _MOST_WAITING_VALUES:
             return
-        save = self.sent > self._saved and abs(now - self._saved_at) >= _CHECKPOINT_TIME
+        save = self.sent > self._saved and (
+            abs(now - self._saved_at) >= self._save_every
+            or self._unsaved_bytes >= self._most_unsaved_bytes
+        )
         if routed := self._router.next(save=save):
             batch, work = routed
+            self._unsaved_bytes += batch.size
             if save:
-                self._saved, self._saved_at = batch.stop, now
+                self._saved, self._saved_at, self._unsaved_bytes = batch.stop, now, 0
             values = sum(block.values.size for share in work for block, _ in share.blocks)
             self._flight = batch, values, self._submit(work)

@@ -11,6 +11,7 @@ from agent.config.site import Site
 from agent.incidents.events import Action
 from agent.live.lanes import Answer, Lane, Submit
 from agent.live.ledger import DIAGNOSIS, Ledger, recall
+from agent.live.matching import Matching
 from agent.live.merging import Merger
 from agent.live.models import Models
 from agent.live.orders import NO_MODEL, Orders
@@ -49,11 +50,11 @@ class Pipeline:
         self._ledger = Ledger(site, self._store, self._models, now)
         self._retraining = Retraining(site, trainer)
         self._fresh: dict[str, bytes] = {}  # group checkpoints that the next commit stores
-        self._latency = 0
+        self._matching, self._latency = Matching(), 0
         self._restore(recall(self._store, _PROGRESS), now)
         self._store.keep_checkpoints([_PROGRESS, DIAGNOSIS, *map(_checkpoint_of, self._groups)])
         self._lanes = [
-            Lane(groups, submit, partial(self._router, groups), now)
+            Lane(groups, submit, partial(self._router, groups), site.storage, now)
             for groups, submit in zip(site.shares, scorers, strict=True)
         ]
         self._commit(now)
@@ -96,6 +97,7 @@ class Pipeline:
                     self._processed[group],
                     lag / SECOND,
                     lane in self._merger.behind,
+                    self._matching.complaints.get(group),
                 )
         return PipelineStatus(
             version if model else None,
@@ -117,8 +119,10 @@ class Pipeline:
             start = self._merger.position
             stop = min([horizon, *self._orders.after(start)])
             evidence, finished = self._merger.take(self._lanes, stop)
+            version = self._orders.version_at(start)
             self._retraining.advance(evidence)
-            if evidence and not self._ledger.take(evidence, self._orders.version_at(start), now):
+            self._matching.check(evidence, self._models.get(version))
+            if evidence and not self._ledger.take(evidence, version, now):
                 self._drops["ticks not diagnosed"] += sum(map(len, evidence))
             for answer in finished:
                 self._finish(answer, now)

@@ -34,6 +34,7 @@ class Batch:
     stop: int
     version: int
     journalled_at: int | None  # of the first round
+    size: int  # their bytes in the journal
     lost: int  # rounds that were damaged, or deleted before they were read
     rounds: dict[str, list[Ints]]  # per group and block, the round of each tick
     samples: dict[str, int]
@@ -119,6 +120,7 @@ class Router:
             stop,
             version,
             records[0].time if records else None,
+            sum(len(record.body) for record in records),
             self._reader.lost - lost,
             rounds,
             {group: samples[group] for group in samples.keys() & self._versions.keys()},

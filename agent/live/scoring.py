@@ -77,6 +77,13 @@ class Scorer:
         if work.swap:
             seat.model = work.swap
             seat.monitor.adopt(work.swap)
+            own, foreign = len(work.swap.channels), len(work.swap.foreign)
+            log.info(
+                "%s has a new model of %d channels, reading %d of other groups",
+                work.group,
+                own,
+                foreign,
+            )
         if work.accepted:
             seat.monitor.accept(work.accepted)
         evidence = [self._observe(work.group, seat, *routed) for routed in work.blocks]

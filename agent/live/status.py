@@ -31,6 +31,7 @@ class GroupProgress:
     processed: int = 0
     lag: float = 0.0
     behind: bool = False
+    mismatch: str | None = None
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def compose(
 def _group(group: Group, intake: IntakeStatus, pipeline: PipelineStatus) -> GroupStatus:
     taken = intake.groups.get(group.name, GroupIntake())
     judged = pipeline.groups.get(group.name, GroupProgress())
-    waiting = taken.waiting
+    waiting = taken.waiting or judged.mismatch
     if not taken.samples:
         waiting = (
             f"No value has come on {', '.join(group.topics)}. Check the topics, and that the "

@@ -1,18 +1,21 @@
 """Against Mosquitto: TLS, client certificates, passwords, and the words for each refusal."""
 
+import os
 import subprocess
 from contextlib import closing
 
 import pytest
+import tomli_w
 import trustme
 from pydantic import SecretStr
 
 from actors.broker import embedded_broker, free_port
 from actors.link import Link
 from actors.mqtt import Unreachable, connect, new_client, subscribe
-from agent.config.mqtt import Mqtt
+from agent.config.mqtt import PASSWORD_VARIABLE, Mqtt
 from agent.errors import InputError
-from tests.rig import Mosquitto, Peer, needs_mosquitto, until
+from benchmarks.relay import Relay
+from tests.rig import CAUSEWATCH, Mosquitto, Peer, needs_mosquitto, until
 
 pytestmark = [pytest.mark.live, needs_mosquitto]
 both_versions = pytest.mark.parametrize("version", ["3.1.1", "5"])
@@ -138,3 +141,26 @@ def test_the_embedded_broker_says_when_its_port_is_taken():
     taken = pytest.raises(InputError, match=f"cannot listen on port {port}")
     with embedded_broker(port), taken, embedded_broker(port):
         pass
+
+
+def test_run_stops_at_a_wrong_password_with_one_message(secure, tmp_path):
+    site = {"site": "s", "groups": [{"name": "g", "topics": ["t"]}], "console": {"port": 0}}
+    site["mqtt"] = {key: str(value) for key, value in secure.items()}
+    (tmp_path / "site.toml").write_text(tomli_w.dumps(site))
+    command = [*CAUSEWATCH, "run", "--config", tmp_path / "site.toml"]
+    environment = os.environ | {PASSWORD_VARIABLE: "hunter2"}
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    refusal = f"the broker at {secure['url']} refused the user 'agent' or its password"
+    assert (run.returncode, run.stderr) == (2, f"causewatch: {refusal}\n")
+
+
+def test_a_cut_cable_is_told_from_silent_devices(tmp_path):
+    with (
+        Mosquitto(tmp_path) as broker,
+        closing(Relay(broker.port)) as relay,
+        closing(Link(Mqtt(url=relay.url), None, "", lambda _: None)) as link,
+    ):
+        until(lambda: link.poll(0.05) or link.answers(), "the answer to a ping")
+        relay.cut = True
+        until(lambda: link.poll(0.05) or not link.answers(), "the silence to be noticed")
+        assert link.problem is None  # the keep-alive has not noticed yet

@@ -16,6 +16,7 @@ from tests.streams import Plant
 
 pytestmark = pytest.mark.live
 
+PASSWORD = "correct horse battery"
 STRACE = shutil.which("strace")
 
 
@@ -32,8 +33,12 @@ def agent(broker, tmp_path_factory):
     tracer = (
         [STRACE, "-DD", "-f", "--seccomp-bpf", *calls, "-o", folder / "calls"] if STRACE else []
     )
-    ray = {"dashboard": True, "workers": 2}
-    with Agent(folder, broker, "private", groups=plant.configure(folder), ray=ray) as agent:
+    (folder / "password").write_text(PASSWORD)
+    keys = {
+        "ray": {"dashboard": True, "workers": 2},
+        "mqtt": {"username": "agent", "password_file": "password"},
+    }
+    with Agent(folder, broker, "private", groups=plant.configure(folder), **keys) as agent:
         agent.start(under=tracer)
         agent.states = [agent.status["state"]]
         agent.stream(plant, plant.run(400))
@@ -86,6 +91,14 @@ def test_the_dashboard_wants_its_token_and_names_each_actor(agent):
     assert set(doing) >= {"gateway", "coordinator", "diagnosis", "group unit0", "group unit1"}
     assert doing["group unit1"] == "scores the ticks of unit1"
     assert token not in agent.log
+
+
+def test_the_password_is_in_no_log_message_or_stored_file(agent):
+    files = [*agent.state_dir.rglob("*"), *agent.ray_logs.rglob("*")]
+    written = [path.read_bytes() for path in files if path.is_file()]
+    written += [agent.log.encode(), *(message.payload for message in agent.peer.messages)]
+    assert len(written) > 40
+    assert not any(PASSWORD.encode() in content for content in written)
 
 
 def test_ctrl_c_leaves_no_process_behind(agent):

@@ -5,6 +5,8 @@ import pytest
 from tests.live.inline import Inline
 from tests.streams import Plant
 
+OFTEN = {"checkpoint": "30s"}
+
 
 @pytest.fixture(scope="module")
 def start(tmp_path_factory):
@@ -14,7 +16,7 @@ def start(tmp_path_factory):
         def start(reference_rows=600, group_keys=None, **settings):
             folder, plant = tmp_path_factory.mktemp("site"), Plant(groups=3)
             groups = plant.configure(folder, reference_rows, **group_keys or {})
-            agent = Inline(folder, groups=groups, **settings)
+            agent = Inline(folder, groups=groups, **{"storage": OFTEN, **settings})
             return plant, agents.enter_context(closing(agent))
 
         yield start

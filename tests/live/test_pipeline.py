@@ -152,3 +152,22 @@ def test_a_maintenance_window_opens_no_incident(start):
     assert "in a maintenance window" in agent.status["groups"]["unit0"]["waiting"]
     agent.play(messages[300:])
     assert (opened(agent), agent.status["groups"]["unit0"]["waiting"]) == (["c9"], None)
+
+
+def test_it_says_when_the_messages_lack_the_names_of_the_reference(start):
+    plant, agent = start()
+    agent.play((topic + "/pump", payload) for topic, payload in plant.messages(plant.run(10)))
+    waiting = agent.status["groups"]["unit0"]["waiting"]
+    assert "such as 'c0', has come. The messages carry names such as 'pump/c0'" in waiting
+    agent.play(plant.messages(plant.run(10)))
+    assert agent.status["groups"]["unit0"]["waiting"] is None
+
+
+def test_a_small_journal_keeps_what_a_restart_needs(start):
+    plant, agent = start(storage={"max_size": "1MB"})
+    agent.send(plant.messages(plant.run(12_000)), batch=600)
+    agent.settle()
+    assert min(agent.directory.ticks.iterdir()).stem != "0" * 16
+    agent.restart()
+    agent.play(plant.messages(plant.run(10)))
+    assert agent.status["drops"] == {}

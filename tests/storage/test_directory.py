@@ -4,7 +4,7 @@ import sqlite3
 import pytest
 
 from agent.errors import InputError
-from agent.storage.directory import FORMAT, StateDirectory, console_token
+from agent.storage.directory import FORMAT, StateDirectory, token
 from agent.storage.incidents import IncidentStore
 
 
@@ -44,5 +44,5 @@ def test_a_damaged_database_gets_the_way_on(tmp_path):
 
 
 def test_a_token_lasts_and_only_its_owner_can_read_it(tmp_path):
-    assert console_token(tmp_path) == console_token(tmp_path)
+    assert token(tmp_path / "console.token") == token(tmp_path / "console.token")
     assert (tmp_path / "console.token").stat().st_mode & 0o777 == 0o600
