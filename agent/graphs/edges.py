@@ -42,6 +42,8 @@ def summary(names: Sequence[str], result: Graph | Comparison) -> list[str]:
         weight = np.maximum(graph.weight, result.normal.weight)
         counts = (f"{(labels == k).sum()} {k}" for k in ("lost", "gained", "changed", "kept"))
         lines = [f"Edges against normal, at lag order {graph.lags}: {', '.join(counts)}"]
+        if not listed.any():
+            lines.append("A shift in level changes no edge: `causewatch scan` finds those.")
     else:
         graph, listed, weight = result, result.selected, result.weight
         labels = np.char.mod("%.3f", weight).astype(object)

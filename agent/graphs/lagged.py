@@ -12,6 +12,7 @@ PERFECT = "cannot tell: the target is fitted perfectly"
 SHORT = "cannot tell: too few complete rows"
 GAPPY = "cannot tell: a series has too many gaps"
 DETERMINED = "cannot tell: a series follows exactly from its own past"
+COINCIDENT = "cannot tell: the evidence rests on one or two rows"
 UNSETTLED = "cannot tell: a series is not stationary even after differencing"
 
 ROUNDING = 1e-14

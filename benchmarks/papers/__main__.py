@@ -4,11 +4,11 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.papers import plant, satellite, solvers, synthetic, thesis
+from benchmarks.papers import plant, satellite, solvers, synthetic, thesis, unrelated
 from tests.public_data import DATA
 
 WITH_DATA = {"plant": plant, "solvers": solvers, "thesis": thesis}
-EXPERIMENTS = WITH_DATA | {"synthetic": synthetic, "satellite": satellite}
+EXPERIMENTS = WITH_DATA | {"synthetic": synthetic, "satellite": satellite, "unrelated": unrelated}
 
 
 def main(names: list[str]) -> None:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
 from agent.errors import InputError
-from agent.graphs.lagged import COLLINEAR, CONSTANT, DETERMINED, GAPPY, PERFECT, SHORT
+from agent.graphs.lagged import COINCIDENT, COLLINEAR, CONSTANT, DETERMINED, GAPPY, PERFECT, SHORT
 from agent.graphs.learners import LEARNERS, learn_graph
 from agent.graphs.learners.networks import Networks
 from agent.graphs.solvers import SOLVERS
@@ -121,6 +121,22 @@ def test_too_few_rows_cannot_tell(method, ticks, difference):
     graph = learn_graph(linked(0, ticks, {}), method, difference=difference)
     assert set(graph.note[~np.eye(4, dtype=bool)]) <= {SHORT, GAPPY}
     assert not graph.selected.any()
+
+
+@pytest.mark.parametrize("method", [name for name in LEARNERS if name != "mlp"])
+def test_one_coincidence_is_no_edge_but_a_habit_is(method):
+    values = 0.1 * linked(0, 600, {})
+    values[[100, 333], 0] = values[[101, 480], 1] = 20
+    values[[50, 170, 290, 410], 2] = values[[51, 171, 291, 411], 3] = 20
+    graph = learn_graph(values, method)
+    assert graph.note[0, 1] == COINCIDENT
+    assert edges(graph.selected) == {(2, 3)}
+
+
+def test_an_edge_survives_one_huge_event_that_follows_it():
+    values = linked(0, 400, {(0, 1): 0.7})
+    values[[200, 201], [0, 1]] += 1000, 700
+    assert edges(learn_graph(values).selected) == {(0, 1)}
 
 
 SHAPES = [

@@ -9,6 +9,7 @@ import numpy as np
 
 from agent.blocks import Floats, Ints
 from agent.graphs.lagged import PERFECT
+from agent.graphs.learners.coincidence import without_coincidences
 from agent.graphs.learners.design import design
 from agent.graphs.learners.graph import Graph, Task
 from agent.graphs.selection import LEAST_VARIANCE, choose
@@ -55,4 +56,5 @@ def penalised(task: Task, *, adaptive: bool = False, grouped: bool = False) -> G
         variance[block] = choice.variance
         task.progress(min(block.stop / channels, 1))
     note = np.where((data.note == "") & (variance < 10 * LEAST_VARIANCE), PERFECT, data.note)
-    return Graph.of((chosen + lightest) / 2, chosen > 0, note, lags)
+    graph = Graph.of((chosen + lightest) / 2, chosen > 0, note, lags)
+    return without_coincidences(graph, task.values)

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from agent.graphs.granger import Tests, discoveries, f_tests
+from agent.graphs.learners.coincidence import without_coincidences
 from agent.graphs.learners.graph import Graph, Task
 
 
@@ -18,12 +19,12 @@ def bivariate(task: Task) -> Graph:
         for name, array in vars(tests).items():
             array[np.ix_(pair, pair)] = getattr(both, name)
         task.progress(2 * done / (channels * (channels - 1)))
-    return _believed(tests, task.lags)
+    return without_coincidences(_believed(tests, task.lags), task.values, jointly=False)
 
 
 def conditional(task: Task) -> Graph:
     """Each pair given the past of all other channels."""
-    return _believed(f_tests(task.values, task.lags), task.lags)
+    return without_coincidences(_believed(f_tests(task.values, task.lags), task.lags), task.values)
 
 
 def _believed(tests: Tests, lags: int) -> Graph:
