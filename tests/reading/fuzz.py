@@ -54,7 +54,16 @@ def tables(data):
 
 
 def table_seeds():
-    return (b"\0" + content for content in FORMS.values())
+    small = [
+        b"1 2.5\n3 4.5\n5 6\n",
+        b"t_s,a\n0,1\n5,2\n9,ON\n",
+        b"time;a\n23:59:58;1\n0:00:01;2,5\n",
+    ]
+    small += [
+        b"ts,tag,value,q\n1,a,1,192\n1,b,2,Bad\n2,a,3,\n",
+        b"date,a\n1/2/26,(1)\n13/2/26,5%\n",
+    ]
+    return (b"\0" + content for content in [*small, *FORMS.values()])
 
 
 if __name__ == "__main__":

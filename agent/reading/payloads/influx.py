@@ -21,6 +21,7 @@ _TRUTH = {"t": True, "true": True, "f": False, "false": False}
 
 
 def read_influx(text: str, read_time: ReadTime, longest: int) -> list[Record]:
+    check_count(text.count("\n"), text.count("="))
     records: list[Record] = []
     end = 0
     while (end := _skip(text, end)) < len(text):
@@ -29,12 +30,19 @@ def read_influx(text: str, read_time: ReadTime, longest: int) -> list[Record]:
         end = line.end()
         tags = {_plain(key): _plain(tag) for key, tag in _PAIR.findall(line[2])}
         stem = series_stem(_plain(line[1]), tags, longest)
-        fields = _FIELD.findall(line[3])
-        paths = tuple([stem + _plain(key) for key, _ in fields])
+        keys, values = _fields(line[3])
+        paths = tuple([stem + key for key in keys])
         time = read_time(int(line[4])) if line[4] else None
-        records.append(Record(time, paths, [_value(value) for _, value in fields]))
-        check_count(len(records))
+        records.append(Record(time, paths, values))
     return records
+
+
+def _fields(text: str) -> tuple[list[str], list[Any]]:
+    if "\\" in text or '"' in text:
+        fields = _FIELD.findall(text)
+        return [_plain(key) for key, _ in fields], [_value(value) for _, value in fields]
+    parts = text.replace("=", ",").split(",")
+    return parts[::2], list(map(_value, parts[1::2]))
 
 
 def _skip(text: str, start: int) -> int:
@@ -47,6 +55,8 @@ def _plain(text: str) -> str:
 
 
 def _value(text: str) -> Any:
+    if text[-1] in "iu" and _INTEGER.fullmatch(text):
+        return int(text[:-1])
     try:
         if "_" not in text:
             return float(text)
@@ -54,8 +64,6 @@ def _value(text: str) -> Any:
         pass
     if text[0] == '"':
         return _plain(text[1:-1])
-    if _INTEGER.fullmatch(text):
-        return int(text[:-1])
     if text.lower() not in _TRUTH:
         raise InputError(f"{text[:60]!r} is not a value of Influx's protocol: quote text")
     return _TRUTH[text.lower()]

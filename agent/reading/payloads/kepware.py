@@ -1,10 +1,10 @@
 """The Kepware IoT gateway: `values` is a list of `id`, `v`, `q` and `t`."""
 
-from collections.abc import Iterator
 from typing import Any
 
+from agent.errors import InputError
 from agent.reading.payloads.nested import Nested
-from agent.reading.payloads.records import BAD, ReadTime, Record, by_time, expect
+from agent.reading.payloads.records import BAD, ReadTime, Record, Sample, by_time, expect
 from agent.reading.words import is_good
 
 
@@ -17,12 +17,17 @@ def is_kepware(document: dict[Any, Any]) -> bool:
 
 def read_kepware(document: Any, read_time: ReadTime, nested: Nested) -> list[Record]:
     sent = expect(document, dict, "a Kepware message").get("timestamp")
-
-    def samples() -> Iterator[tuple[int | None, str, Any]]:
-        for item in expect(document.get("values"), list, "Kepware's `values`"):
-            tag = expect(expect(item, dict, "a Kepware value").get("id"), str, "a value's `id`")
-            time, good = read_time(item.get("t") or sent), is_good(item.get("q"))
-            for path, value in nested.leaves(item.get("v"), tag):
-                yield time, path, value if good else BAD
-
-    return by_time(samples())
+    samples: list[Sample] = []
+    stamp = time = None
+    for item in expect(document.get("values"), list, "Kepware's `values`"):
+        if type(item) is not dict or type(tag := item.get("id")) is not str:
+            raise InputError("a Kepware value must be an object, and its `id` must be text")
+        if (own := item.get("t") or sent) != stamp:
+            stamp, time = own, read_time(own)
+        value, quality = item.get("v"), item.get("q")
+        if quality is True and isinstance(value, (int, float)):
+            samples.append((time, tag, value))
+        else:
+            good = is_good(quality)
+            samples += [(time, p, v if good else BAD) for p, v in nested.leaves(value, tag)]
+    return by_time(samples)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from agent.errors import InputError
-from agent.reading.payloads.records import BAD, ReadTime, Record, check_count, check_path
+from agent.reading.payloads.records import BAD, ReadTime, Record, check_path
 from agent.reading.stamps import TIME_NAMES
 from agent.reading.words import is_good
 
@@ -105,7 +105,6 @@ class Nested:
             return
         if depth >= self._depth:
             raise InputError("it is nested deeper than limits.nesting")
-        check_count(max(len(node), len(records), len(record.paths)))
         stem = check_path(path, self._longest) + "/" if path else ""
         if type(node) is list:
             for place, item in enumerate(node):
@@ -121,12 +120,17 @@ class Nested:
                 stem += check_path(f"{node.pop(field)!s:.300}", self._longest) + "/"
         start, good = len(record.values), _take_quality(node, shape)
         tag = node.pop(shape.tag) if isinstance(node.get(shape.tag or ()), str) else None
-        for key, item in node.items():
-            if tag is None:
-                inner = f"{stem}{key}"
-            else:
-                inner = check_path(stem + tag, self._longest) + f"/{key}" * (key != shape.value)
-            self._walk(item, inner, depth + 1, record, records, read_time)
+        if tag is None:
+            paths = [f"{stem}{key}" for key in node]
+        else:
+            named = check_path(stem + tag, self._longest)
+            paths = [named if key == shape.value else f"{named}/{key}" for key in node]
+        if _CONTAINERS.isdisjoint(map(type, node.values())):
+            record.paths.extend(paths)
+            record.values.extend(node.values())
+        else:
+            for inner, item in zip(paths, node.values(), strict=True):
+                self._walk(item, inner, depth + 1, record, records, read_time)
         if not good:
             record.values[start:] = [BAD] * (len(record.values) - start)
 

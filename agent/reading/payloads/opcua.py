@@ -4,12 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from agent.blocks import State
-from agent.errors import InputError
 from agent.reading.payloads.nested import Nested
 from agent.reading.payloads.records import BAD, ReadTime, Record, check_count, check_path, expect
 
 _DATA_VALUE_KEYS = frozenset(("Value", "SourceTimestamp", "ServerTimestamp", "StatusCode", "Body"))
-_MOST_REPEATED = 2_000_000  # values that the delta frames of one message may stand for
 
 
 @dataclass(slots=True)
@@ -53,9 +51,7 @@ class OpcUa:
                 if record := self._frame(frame, (topic, stem), read_time):
                     records.append(record)
                     total += len(record.paths)
-                    check_count(len(records))
-                    if total > _MOST_REPEATED:
-                        raise InputError("its frames stand for too many values: send fewer at once")
+                    check_count(values=total)  # a short delta frame stands for every field
         return records
 
     def _stem(self, network: dict[str, Any], frame: dict[str, Any]) -> str:
@@ -71,13 +67,18 @@ class OpcUa:
         if kind == "ua-event":
             return None
         payload = {} if kind == "ua-keepalive" else frame.get("Payload")
-        fields, sourced = {}, []
+        fields: dict[str, Any] = {}
+        sourced: list[Any] = []
+        sound = _is_good(frame.get("Status"))
         for name, item in expect(payload, dict, "OPC UA's `Payload`").items():
-            value, good = item, _is_good(frame.get("Status"))
+            value, good = item, sound
             if type(item) is dict and not _DATA_VALUE_KEYS.isdisjoint(item):
                 value = _unwrapped(item)
-                good = good and _is_good(item.get("StatusCode", item.get("Status")))
-                sourced.append(item.get("SourceTimestamp") or item.get("ServerTimestamp"))
+                if "StatusCode" in item or "Status" in item:
+                    good = good and _is_good(item.get("StatusCode", item.get("Status")))
+                stamp = item.get("SourceTimestamp") or item.get("ServerTimestamp")
+                if not sourced or stamp != sourced[-1]:
+                    sourced.append(stamp)
             for path, leaf in self._nested.leaves(value, f"{key[1]}{name}"):
                 fields[path] = leaf if good else BAD
         times = [time for stamp in sourced if (time := _time(stamp, read_time))]
@@ -124,9 +125,11 @@ class OpcUa:
 
 
 def _is_small(value: Any) -> bool:
+    if type(value) is float:
+        return True
     if type(value) is str:
         return len(value) < 100
-    return value is BAD or value is None or (isinstance(value, int | float) and abs(value) < 1e308)
+    return value is BAD or value is None or (isinstance(value, int) and abs(value) < 1e308)
 
 
 def _time(stamp: Any, read_time: ReadTime) -> int | None:

@@ -1,15 +1,18 @@
 """What every format makes of a message, before its values are named and turned into numbers."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agent.errors import InputError
 
-MOST_RECORDS = 200_000  # in one message
+# In one message, so that no message holds up the others for long.
+MOST_RECORDS, MOST_VALUES = 100_000, 500_000
 _KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
 BAD = object()
 """In place of a value whose quality flag does not vouch for it."""
 
+Sample = tuple[int | None, str, Any]
+"""A time, a path and a value."""
 ReadTime = Callable[[Any], int | None]
 """From a timestamp as it was sent to nanoseconds; None for none."""
 
@@ -23,22 +26,27 @@ class Record(NamedTuple):
     hold: bool = False
 
 
-def by_time(samples: Iterable[tuple[int | None, str, Any]], hold: bool = False) -> list[Record]:
-    """Records from samples that each have a time, a path and a value."""
-    grouped: dict[int | None, tuple[list[str], list[Any]]] = {}
-    for time, path, value in samples:
-        if time not in grouped:
-            check_count(len(grouped))
-            grouped[time] = [], []
-        paths, values = grouped[time]
-        paths.append(path)
-        values.append(value)
-    return [Record(time, tuple(paths), values, hold) for time, (paths, values) in grouped.items()]
+def by_time(samples: Sequence[Sample], hold: bool = False) -> list[Record]:
+    """A record for each time."""
+    if not samples:
+        return []
+    times, paths, values = zip(*samples, strict=True)
+    if times.count(times[0]) == len(times):
+        return [Record(times[0], paths, values, hold)]
+    grouped: dict[int | None, list[Sample]] = {}
+    for sample in samples:
+        grouped.setdefault(sample[0], []).append(sample)
+    check_count(len(grouped))
+    return [record for group in grouped.values() for record in by_time(group, hold)]
 
 
-def check_count(records: int) -> None:
-    if records > MOST_RECORDS:
-        raise InputError(f"it holds over {MOST_RECORDS:,} records: send smaller batches")
+def check_count(records: int = 0, values: int = 0) -> None:
+    """Where counting would be the slow part, callers pass a bound from counting separators."""
+    if records > MOST_RECORDS or values > MOST_VALUES:
+        raise InputError(
+            f"it holds over {MOST_RECORDS:,} records or {MOST_VALUES:,} values: "
+            "send smaller batches"
+        )
 
 
 def check_path(path: str, longest: int) -> str:

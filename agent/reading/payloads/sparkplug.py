@@ -9,7 +9,7 @@ from agent.blocks import SECOND, State
 from agent.config.reading import Limits
 from agent.errors import InputError
 from agent.reading.payloads import sparkplug_metrics as metrics
-from agent.reading.payloads.records import Record, by_time
+from agent.reading.payloads.records import Record, Sample, by_time
 from agent.reading.stamps import from_number
 
 NAMESPACE = "spBv1.0"
@@ -143,24 +143,30 @@ class Sparkplug:
             self._grow(1)
             self._doubted[key] = None
         device = node.devices.setdefault(name, _Device())
-        current: list[tuple[int | None, str, Any]] = []
-        stored: list[tuple[int | None, str, Any]] = []
-        unknown, sent = 0, _time(payload.timestamp)
+        current: list[Sample] = []
+        stored: list[Sample] = []
+        unknown, stamp = 0, 0
+        time = sent = _time(payload.timestamp)
         for metric in payload.metrics:
-            title = metrics.text(metric.name)
-            if not title and metric.HasField("alias"):
-                title = device.aliases.get(metric.alias, "")
-            if not title:
+            if spelled := metric.name:
+                title = metrics.text(spelled)
+            elif not metric.HasField("alias") or not (
+                title := device.aliases.get(metric.alias, "")
+            ):
                 unknown += 1
                 continue
-            time = _time(metric.timestamp) or sent
+            if (own := metric.timestamp) != stamp:
+                stamp, time = own, _time(own) or sent
+            samples = stored if metric.is_historical else current
+            if (datatype := device.datatypes.get(title, 0)) and _is_channel(title, datatype):
+                samples.append((time, title, metrics.value_of(metric, datatype)))
+                continue
             for path, member in self._members(metric, title):
                 if path not in device.datatypes:  # remembered, so that a death can withdraw it
                     self._grow(1)
                     device.datatypes[path] = member.datatype
                 datatype = device.datatypes[path] or member.datatype
                 if _is_channel(path, datatype):
-                    samples = stored if metric.is_historical else current
                     samples.append((time, path, metrics.value_of(member, datatype)))
         if unknown:
             self._doubted[key] = None

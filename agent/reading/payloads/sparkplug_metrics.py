@@ -15,19 +15,25 @@ from agent.reading.words import is_good
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 _UNSIGNED_BITS = {5: 8, 6: 16, 7: 32, 8: 64}
 _BOOLEAN, _STRING, _TEXT = 11, 12, 14
+_METRIC_TAG = b"\x12"  # starts each metric, in a template too
 READABLE = frozenset((*_SIGNED_BITS, *_UNSIGNED_BITS, 9, 10, _BOOLEAN, _STRING, _TEXT))
 """Datatypes that can be a channel: integers, Float, Double, Boolean, and text for states."""
 
 
 def parse(content: bytes, most_bytes: int) -> Any:
-    try:
-        payload = Payload.FromString(content)
-        if payload.uuid == b"SPBV1.0_COMPRESSED":
-            payload = Payload.FromString(inflate(payload.body, most_bytes))
-    except DecodeError:
-        raise InputError("it is not a Sparkplug B payload: its protobuf is damaged") from None
+    payload = _unpacked(content)
+    if payload.uuid == b"SPBV1.0_COMPRESSED":
+        payload = _unpacked(inflate(payload.body, most_bytes))
     check_count(len(payload.metrics))
     return payload
+
+
+def _unpacked(content: bytes) -> Any:
+    check_count(values=content.count(_METRIC_TAG))
+    try:
+        return Payload.FromString(content)
+    except DecodeError:
+        raise InputError("it is not a Sparkplug B payload: its protobuf is damaged") from None
 
 
 def members(metric: Any, name: str, depth: int, longest: int) -> Iterator[tuple[str, Any]]:
@@ -37,7 +43,6 @@ def members(metric: Any, name: str, depth: int, longest: int) -> Iterator[tuple[
     elif depth <= 0:
         raise InputError("it is nested deeper than limits.nesting")
     elif not metric.template_value.is_definition:
-        check_count(len(metric.template_value.metrics))
         for member in metric.template_value.metrics:
             inner = f"{check_path(name, longest)}/{text(member.name)}"
             yield from members(member, inner, depth - 1, longest)

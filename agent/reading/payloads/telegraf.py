@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agent.reading.payloads.records import ReadTime, Record, check_count, expect, series_stem
+from agent.reading.payloads.records import ReadTime, Record, expect, series_stem
 
 
 def is_telegraf(document: dict[Any, Any]) -> bool:
@@ -14,9 +14,8 @@ def is_telegraf(document: dict[Any, Any]) -> bool:
 def read_telegraf(document: Any, read_time: ReadTime, longest: int) -> list[Record]:
     if type(document) is dict:
         document = document.get("metrics", [document])
-    check_count(len(expect(document, list, "Telegraf's `metrics`")))
     records = []
-    for metric in document:
+    for metric in expect(document, list, "Telegraf's `metrics`"):
         fields = expect(expect(metric, dict, "a Telegraf metric").get("fields"), dict, "`fields`")
         name = expect(metric.get("name"), str, "a Telegraf metric's `name`")
         tags = expect(metric.get("tags") or {}, dict, "a Telegraf metric's `tags`")

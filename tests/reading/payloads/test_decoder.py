@@ -3,6 +3,7 @@ import json
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+import msgpack
 import pytest
 
 from agent.blocks import SECOND
@@ -83,6 +84,22 @@ def test_past_a_limit_the_refusal_names_it_and_other_traffic_goes_on(limit, payl
         decode(decoder, payload)
     assert len(str(refusal.value)) < 200
     assert values_of(decode(decoder, {"a": 1})) == {"a": 1}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"[" + b"[{}]," * 60_000 + b"[]]",
+        b"[" + b"1," * 600_000 + b"1]",
+        msgpack.packb([[{}] * 1000] * 1000),
+        msgpack.packb([[1] * 1000] * 1000),
+        b"m " + b"a=1," * 600_000 + b"a=1",
+    ],
+    ids=len,
+)
+def test_a_small_message_that_unpacks_to_countless_parts_is_refused(content):
+    with pytest.raises(InputError, match="send smaller batches"):
+        decode(new_decoder(), gzip.compress(content, 1))
 
 
 def test_channels_past_the_groups_limit_are_counted_and_the_known_ones_kept():
