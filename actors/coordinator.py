@@ -47,7 +47,7 @@ class CoordinatorActor:
         """Two jobs for each worker keep them all busy, and bound the memory."""
         flight: deque[Any] = deque()
         for job in jobs:
-            flight.append(train_block.remote(Parcel(function), Parcel(job)))
+            flight.append(train_block.remote(function, Parcel(job)))
             if len(flight) > 2 * workers:
                 yield self._result(flight.popleft())
         while flight:

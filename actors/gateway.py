@@ -70,7 +70,7 @@ class GatewayActor:
         next_round = next_status = 0.0
         while not self._stopping.is_set():
             if received := link.poll(max(0.001, next_round - time.monotonic())):
-                messages = [(topic_of(m), m.payload, m.retain) for m in received]
+                messages = [(topic_of(m), bytes(m.payload), m.retain) for m in received]
                 gateway.receive(messages, time.time_ns(), partial(link.acknowledge, received))
             if (clock := time.monotonic()) < next_round:
                 continue

@@ -50,7 +50,7 @@ class Publisher:
 
     def turn(self, seconds: float) -> list[tuple[bytes, bool]]:
         """Send what waits. Returns the commands that came, each with whether it was retained."""
-        commands = [(message.payload, message.retain) for message in self._link.poll(seconds)]
+        commands = [(bytes(m.payload), m.retain) for m in self._link.poll(seconds)]
         client = self._link.client
         if client is None:
             return commands

@@ -53,7 +53,7 @@ class Role(Generic[S]):
     def tend(self) -> None:
         """Never blocks. Raises `InputError` if only a change of the configuration can help."""
         if self._run and self._run.done():
-            self._failed(cause_of(self._run.exception() or RuntimeError("it stopped")))
+            self._failed(self._run.exception() or RuntimeError("it stopped"))
         if self._run is None and time.monotonic() >= self._retry_at:
             self._run = self.actor.run.remote(*self._arguments, self.status is not None).future()
         if self._asked and not self._asked.done():
@@ -71,16 +71,14 @@ class Role(Generic[S]):
         self.actor.stop.remote()
         wait([self._run] if self._run else [], _STOP_SECONDS)
 
-    def _failed(self, error: BaseException) -> None:
-        if isinstance(error, InputError):
+    def _failed(self, raised: BaseException) -> None:
+        if isinstance(error := cause_of(raised), InputError):
             raise error
         foreseen = f"the {self._name} actor is restarting" if isinstance(error, RayError) else None
         foreseen = foreseen or self._directory.trouble(error)
         failure = foreseen or f"the {self._name} actor failed and starts again: {error!r}"
         if failure != self._failure:
-            log.error(
-                "%s", failure, exc_info=None if foreseen else self._run and self._run.exception()
-            )
+            log.error("%s", failure, exc_info=None if foreseen else raised)
         self.problem = self._failure = failure
         self._run, self._retry_at = None, time.monotonic() + _RETRY_SECONDS
 

@@ -53,7 +53,7 @@ def _explained(mistake: ErrorDetails) -> str:
     if mistake["type"] != "extra_forbidden":
         return _PLAIN.get(mistake["type"], mistake["msg"].removeprefix("Value error, "))
     *table, key = (part for part in mistake["loc"] if isinstance(part, str))
-    known = list(_keys(Site))
+    known = list(known_keys(Site))
     siblings = [path[-1] for path in known if list(path[:-1]) == table]
     homes = [".".join(path) for path in known if path[-1] == key]
     near = get_close_matches(key.lower(), siblings, 1)
@@ -64,9 +64,10 @@ def _explained(mistake: ErrorDetails) -> str:
     return f"unknown key; the keys here are {', '.join(siblings)}"
 
 
-def _keys(section: type[BaseModel]) -> Iterator[tuple[str, ...]]:
+def known_keys(section: type[BaseModel]) -> Iterator[tuple[str, ...]]:
+    """The path of every key and table under `section`."""
     for name, field in section.model_fields.items():
         yield (name,)
         for inner in (field.annotation, *get_args(field.annotation)):
             if isinstance(inner, type) and issubclass(inner, BaseModel):
-                yield from ((name, *path) for path in _keys(inner))
+                yield from ((name, *path) for path in known_keys(inner))

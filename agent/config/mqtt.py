@@ -48,9 +48,9 @@ class Mqtt(Section):
     """Without `url`, the embedded broker listens on loopback at `embedded_port`."""
 
     url: str | None = None
-    embedded_port: int = Field(1883, ge=1, le=65_535)
+    embedded_port: int = Field(default=1883, ge=1, le=65_535)
     version: Literal["3.1.1", "5"] = "3.1.1"
-    client_id: str | None = Field(None, min_length=1, max_length=200)
+    client_id: str | None = Field(default=None, min_length=1, max_length=200)
     username: str | None = None
     password_file: ExistingFile | None = None
     ca_file: ExistingFile | None = None

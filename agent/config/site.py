@@ -21,7 +21,7 @@ class Site(Section):
     """One agent: one broker, one state directory and one graph over all its groups."""
 
     site: Name
-    state_dir: Location = Field(Path("state"), validate_default=True)
+    state_dir: Location = Field(default=Path("state"), validate_default=True)
     groups: tuple[Group, ...] = Field(min_length=1)
     mqtt: Mqtt = Mqtt()
     detection: Detection = Detection()

@@ -15,7 +15,7 @@ _MOST_BYTES = 4096
 class _Command(Section):
     command: Literal["acknowledge", "shelve", "accept", "retrain"]
     incident: str | None = None
-    duration: Duration | None = Field(None, gt=0)
+    duration: Duration | None = Field(default=None, gt=0)
 
 
 def obey(view: SiteView, payload: bytes, *, retained: bool = False) -> Json | None:

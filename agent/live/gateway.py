@@ -42,10 +42,8 @@ class Gateway:
         self._messages = Journal(directory.messages, position, segment)
         self._ticks = Journal(directory.ticks, self._round, segment, site.storage.keep // _SEGMENTS)
         self._saved, self._saved_at, self._unsaved_bytes = position, now, 0
-        # The last moment at which silence meant that nothing was sent.
-        self._awake: int = state.get("awake", 0)
         self._resumed_at = self._advanced_at = now
-        self._takes: list[int] = []  # calls of `Intake.take` that are not yet in the journal
+        self._takes: list[tuple[int, bool]] = []  # calls of `Intake.take` not yet in the journal
         self._replay(Reader(directory.messages, position))
         self._retain(now)
 
@@ -72,10 +70,8 @@ class Gateway:
         if now - self._advanced_at > _STALL:  # as after an outage, the broker has a queue for us
             self._resumed_at = now
         self._advanced_at = now
-        if abs(now - self._resumed_at) >= self._intake.wait:
-            self._awake = now
-        self._takes.append(self._awake)
-        if released := self._intake.take(self._awake):
+        self._takes.append((now, abs(now - self._resumed_at) < self._intake.wait))
+        if released := self._intake.take(*self._takes[-1]):
             self._record(now)
             self._release(released, now)
         if abs(now - self._saved_at) >= _CHECKPOINT_TIME or self._unsaved_bytes > _CHECKPOINT_BYTES:
@@ -93,7 +89,6 @@ class Gateway:
         state = {
             "intake": self._intake.state(),
             "round": self._round,
-            "awake": self._awake,
             "topics": self.topics,
         }
         self._checkpoints.save(self._messages.next, state)
@@ -128,9 +123,8 @@ class Gateway:
         while records := reader.read():
             for record in records:
                 takes, messages, interrupted = msgpack.unpackb(record.body)
-                for awake in takes:
-                    self._awake = awake
-                    if released := self._intake.take(awake):
+                for take in takes:
+                    if released := self._intake.take(*take):
                         self._release(released, record.time)
                 self._intake.add(messages, record.time)
                 if interrupted:

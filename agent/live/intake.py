@@ -37,8 +37,8 @@ class _Feed:
         self.channels = 0
         self._maintained = False
 
-    def take(self, now: int) -> Block | None:
-        if block := self.aligner.take(now):
+    def take(self, now: int, patient: bool) -> Block | None:
+        if block := None if patient else self.aligner.take(now):
             self.channels = len(block.channels)
             self._maintained = bool(self._group.in_maintenance(block.times[-1:])[0])
         return block
@@ -92,12 +92,12 @@ class Intake:
             feed.samples += accepted
             self._samples += accepted
 
-    def take(self, now: int) -> Round | None:
-        """The next round, if there is one."""
+    def take(self, now: int, patient: bool) -> Round | None:
+        """The next round, if there is one. While `patient`, no wait runs out."""
         for feed in self._feeds:
-            if block := feed.take(now):
+            if block := feed.take(now, patient):
                 self._rounds.add(feed.name, block, feed.done, now)
-        released = self._rounds.release(now) or Round({}, {})
+        released = self._rounds.release(now, patient) or Round({}, {})
         for feed in self._feeds:
             # Values can also leave the aligner in no tick, and are then dealt with too.
             if not self._rounds.holds(feed.name) and (done := feed.done) != feed.released:

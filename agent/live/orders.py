@@ -29,7 +29,8 @@ class Orders:
 
     def after(self, round: int) -> list[int]:
         """The later rounds at which something changes."""
-        return [order[0] for order in (*self.models, *self.accepts) if order[0] > round]
+        rounds = [first for first, _ in self.models] + [at for at, _, _ in self.accepts]
+        return [later for later in rounds if later > round]
 
     def forget_before(self, round: int) -> None:
         while len(self.models) > 1 and self.models[1][0] <= round:

@@ -40,12 +40,13 @@ class Rounds:
         self._complete[group] = int(block.times[-1]) + block.step - 1
         self._values += block.values.size
 
-    def release(self, now: int) -> Round | None:
+    def release(self, now: int, patient: bool) -> Round | None:
         """The ticks that need wait no longer."""
         horizon = min(self._complete.values())
         for queue in self._held.values():
             for held in queue:
-                if now - held.since < self._wait and self._values <= _MOST_HELD_VALUES:
+                waits = patient or abs(now - held.since) < self._wait  # the clock may be set back
+                if waits and self._values <= _MOST_HELD_VALUES:
                     break
                 horizon = max(horizon, int(held.block.times[-1]))
         released = Round({}, {})
