@@ -1,5 +1,6 @@
 """Words that stand for a value: states, and the ways to say that there is none."""
 
+import re
 from collections.abc import Mapping
 from math import isfinite, nan
 
@@ -21,7 +22,8 @@ _MISSING = (
     "not connect", "configure", "over range", "under range", "out of serv", "arc off-line",
 )  # fmt: skip
 _USUAL = dict.fromkeys(_HIGH, 1.0) | dict.fromkeys(_LOW, 0.0) | dict.fromkeys(_MISSING, nan)
-_GOOD = ("good", "ok", "true", "valid", "192")
+_GOOD = ("good", "ok", "true", "valid")
+_CODE = re.compile(r"\d{1,20}")
 
 
 class Vocabulary:
@@ -55,4 +57,6 @@ def is_good(quality: object) -> bool:
     if isinstance(quality, int | float):
         return 192 <= quality <= 219
     word = str(quality).strip().casefold()
-    return not word or word.startswith(_GOOD) or (word[:3].isdecimal() and is_good(int(word[:3])))
+    if code := _CODE.match(word):
+        return is_good(int(code[0]))
+    return not word or word.startswith(_GOOD)

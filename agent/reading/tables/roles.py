@@ -3,13 +3,15 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from agent.errors import InputError
 from agent.reading.options import TableOptions
+from agent.reading.stamps import epoch_unit
 from agent.reading.tables.kinds import Kind, column_kind
+from agent.reading.tables.quality import says_good
 from agent.reading.tables.sheets import Sheet, listed
 from agent.reading.tables.times import is_time_name
 
@@ -17,12 +19,14 @@ LONGEST_NAME = 256
 _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|(?!\s)[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u202a-\u202e\ufeff]"
 )
-_VALUE = ("value", "val", "v", "_value", "reading", "wert", "messwert")
+_VALUE = ("value", "val", "v", "_value", "reading", "wert", "messwert", "varvalue")
 _TAG = (
     "tag", "tagname", "tag name", "tag_name", "tagid", "tag_id", "name", "channel", "sensor",
-    "sensor_id", "signal", "variable", "parameter", "metric", "point", "_field",
+    "sensor_id", "signal", "variable", "parameter", "metric", "point", "_field", "varname",
 )  # fmt: skip
-_QUALITY = ("quality", "q", "status", "qualität")
+_QUALITY = ("quality", "q", "status", "qualität", "validity")
+_QUALITY_OF = re.compile(r"(.+?)[ ._/:(-]+(?:quality|qualität|status|q)\)?")
+_TIME_WORD = re.compile("time|stamp|zeit", re.IGNORECASE)
 _ROW_LABELS = ("", "#", "index", "row", "id", "no", "no.", "unnamed: 0", "__index_level_0__")
 
 
@@ -33,7 +37,7 @@ class Roles:
     names: Sequence[str]
     time: tuple[int, ...]  # none, one, or a date and a time of day
     tags: tuple[int, ...]
-    quality: int | None
+    qualities: Mapping[int, int]  # the column of flags for each column of values that has one
     values: tuple[int, ...]
 
     @property
@@ -55,7 +59,10 @@ def find_roles(sheet: Sheet, options: TableOptions) -> Roles:
     plain = [name.casefold() for name in given]
     kinds = [column_kind(cells) for cells in sheet.head]
     time = _time_columns(given, kinds, sheet, options.time_field)
-    rest = [i for i in range(len(given)) if i not in time]
+    copies = (
+        _repeated_times(given, kinds, sheet, time[0]) if time and not options.time_field else []
+    )
+    rest = [i for i in range(len(given)) if i not in (*time, *copies)]
     if rest[:1] == [0] and _counts_rows(plain[0], sheet.head[0]) and any(given):
         del rest[0]
     names = _distinct(given, sheet.notices)
@@ -63,14 +70,42 @@ def find_roles(sheet: Sheet, options: TableOptions) -> Roles:
     tags = tuple(_place(name, given) for name in options.name_fields if name in given)
     if time and not tags:
         tags = _tag_columns(sheet, plain, kinds, time, rest, value)
-    if not (time and tags):
-        return Roles(names, time, (), None, tuple(rest))
-    if value is None:
-        return Roles(names, time, tags, None, tuple(i for i in rest if i not in tags))
+    if not (time and tags) or value is None:
+        tags = tags if time else ()
+        qualities = _quality_columns(sheet, plain, rest)
+        taken = {*tags, *qualities.values()}
+        return Roles(names, time, tags, qualities, tuple(i for i in rest if i not in taken))
     quality = next((i for i in rest if plain[i] in _QUALITY), None)
     if unused := [names[i] for i in rest if i not in (*tags, value, quality)]:
         sheet.notices.append(f"not used in a table of tags and values: {listed(unused)}")
-    return Roles(names, time, tags, quality, (value,))
+    return Roles(names, time, tags, {} if quality is None else {value: quality}, (value,))
+
+
+def _quality_columns(sheet: Sheet, names: list[str], rest: list[int]) -> dict[int, int]:
+    """As "flow" has "flow quality". The cells must agree, since "air quality" is a measurement."""
+    places = {names[i]: i for i in rest}
+    found = {}
+    for i in rest:
+        match = _QUALITY_OF.fullmatch(names[i])
+        stem = match[1] if match else "value" if names[i] == "quality" else None
+        flags = sheet.head[i]
+        if stem in places and len(set(flags)) <= 10 and says_good(flags):
+            found[places[stem]] = i
+    return found
+
+
+def _repeated_times(names: list[str], kinds: list[Kind], sheet: Sheet, first: int) -> list[int]:
+    """The further time columns of an export that gives each channel its own."""
+    others = [i for i in range(first + 2, len(names) - 1) if kinds[i] is Kind.DATE]
+    others = [i for i in others if _TIME_WORD.search(names[i]) and kinds[i - 1] is Kind.NUMBER]
+    for i in others:
+        if any(a != b and b for a, b in zip(sheet.head[first], sheet.head[i], strict=True)):
+            raise InputError(
+                f"the columns {listed([names[first], names[i]])} hold different times: export the "
+                "channels on shared times or as time, tag and value, or pass --time-field to use "
+                "one time for the whole row"
+            )
+    return others
 
 
 def _place(name: str, names: Sequence[str]) -> int:
@@ -95,15 +130,30 @@ def _time_columns(
     # "ts" may be a surface temperature, and "t" anything: they must behave like a time.
     short = [i for i, name in enumerate(names) if name.casefold() == "ts" or name == "t"]
     sure = [i for i in named if i not in short]
-    return tuple([*sure, *clocks, *(i for i in short if _rises(sheet.head[i]))][:1])
+    if found := [*sure, *clocks, *(i for i in short if _rises(_numbers(sheet.head[i])))]:
+        return (found[0],)
+    for i, name in enumerate(names):
+        if (_TIME_WORD.search(name) or not (i or name)) and _are_epochs(_numbers(sheet.head[i])):
+            sheet.notices.append(f"column {i + 1} was read as the time, counted from 1970")
+            return (i,)
+    return ()
 
 
-def _rises(cells: Sequence[str]) -> bool:
+def _numbers(cells: Sequence[str]) -> list[float]:
     try:
-        numbers = [float(cell.replace(",", ".")) for cell in cells]
+        return [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
-        return False
-    return min(numbers, default=0) > 1e8 or all(a < b for a, b in pairwise(numbers))
+        return []
+
+
+def _rises(numbers: list[float]) -> bool:
+    return bool(numbers) and (min(numbers) > 1e8 or all(a < b for a, b in pairwise(numbers)))
+
+
+def _are_epochs(numbers: list[float]) -> bool:
+    """Whether they run forward within this century."""
+    in_order = len(set(numbers)) > 1 and numbers == sorted(numbers)
+    return in_order and all(9.46e17 < number * epoch_unit(number) < 4.1e18 for number in numbers)
 
 
 def _counts_rows(name: str, cells: Sequence[str]) -> bool:

@@ -14,11 +14,11 @@ from agent.reading.samples import Rows
 from agent.reading.tables.long_form import Pivot, Tags
 from agent.reading.tables.numbers import Numbers
 from agent.reading.tables.order import arrange, timed_rows
+from agent.reading.tables.quality import QualityColumn
 from agent.reading.tables.roles import Roles, find_roles
 from agent.reading.tables.sheets import MOST_COLUMNS, Column, Sheet, batch_rows, listed, texts
 from agent.reading.tables.spool import Spool
 from agent.reading.tables.times import TimeColumn, settle_day_first
-from agent.reading.words import is_good
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,18 @@ def read_table(sheet: Sheet, options: TableOptions, progress: Callable[[float], 
     clock = _time_column(sheet, roles, options) if roles.time else None
     numbers = Numbers([roles.names[i] for i in roles.values], options)
     spool, tags = Spool(len(roles.values)), Tags()
-    time_parts, tag_parts, count = [], [], 0
+    qualities = {
+        column: (roles.qualities[i], QualityColumn(sheet, roles.qualities[i]))
+        for column, i in enumerate(roles.values)
+        if i in roles.qualities
+    }
+    time_parts, tag_parts, count, spoilt = [], [], 0, 0
     for lines, columns in sheet.batches():
         values = numbers.read([columns[i] for i in roles.values], lines)
-        if roles.quality is not None:
-            values[[not is_good(cell) for cell in texts(columns[roles.quality])]] = np.nan
+        for column, (place, quality) in qualities.items():
+            bad = quality.bad(columns[place])
+            values[bad, column] = np.nan
+            spoilt += int(bad.sum())
         spool.append(values)
         if roles.tags:
             tag_parts.append(tags.read([columns[i] for i in roles.tags]))
@@ -68,6 +75,8 @@ def read_table(sheet: Sheet, options: TableOptions, progress: Callable[[float], 
         raise InputError("the table has no rows")
 
     notices = sheet.notices + (clock.notices if clock else []) + numbers.notices()
+    if spoilt:
+        notices.append(f"{spoilt} values are of bad quality and count as missing")
     times = np.concatenate(time_parts) if clock else np.arange(count) * SECOND
     places = timed_rows(times, clock.complaint if clock else "", notices)
     # A separator at the end of each line makes a column with neither name nor values.

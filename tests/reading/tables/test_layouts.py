@@ -30,6 +30,46 @@ def test_long_form_with_jitter_holes_and_bad_quality(table_of):
     np.testing.assert_equal(block.values, [[1, 5], [2, nan], [3, nan], [4, 8]])
 
 
+@pytest.mark.parametrize(("good", "bad"), [(0, 2147483648), (1, 0), ("Normal", "Fault")])
+def test_a_historians_own_flag_for_good_is_found_and_named(table_of, good, bad):
+    samples = [f"{t},a,{t},{bad if t == 2 else good}" for t in range(4)]
+    table = table_of("\n".join(["time,tag,value,status", *samples]))
+    np.testing.assert_equal(to_block(table).values[:, 0], [0, 1, nan, 3])
+    assert f"'{good}' was taken to mean good" in table.notices[0]
+    assert "1 values are of bad quality" in table.notices[1]
+
+
+def test_a_long_bad_start_does_not_make_zero_good(table_of):
+    samples = [f"{t},a,{t},{192 * (t >= 400)}" for t in range(410)]
+    values = to_block(table_of("\n".join(["time,tag,value,quality", *samples]))).values
+    assert values[~np.isnan(values)].tolist() == list(range(400, 410))
+
+
+def test_a_channels_own_quality_column_is_applied_and_is_no_channel(table_of):
+    rows = [
+        "time,a,a Quality,b,b.Quality,air,air quality",
+        "0,5,Good,0,0,1,41",
+        "1,0,Bad,6,192,2,43",
+    ]
+    block = to_block(table_of("\n".join(rows)))
+    assert block.channels == ("a", "b", "air", "air quality")
+    np.testing.assert_equal(block.values, [[5, nan, 1, 41], [nan, 6, 2, 43]])
+
+
+def test_a_time_column_for_each_channel_must_agree(table_of):
+    text = "a Time,a,b Time,b\n2026-01-01 00:00,1,2026-01-01 00:00,2\n2026-01-01 00:01,3,{},4\n"
+    assert table_of(text.format("2026-01-01 00:01")).channels == ("a", "b")
+    with pytest.raises(InputError, match="'a Time', 'b Time' hold different times"):
+        table_of(text.format("2026-01-01 00:07"))
+
+
+@pytest.mark.parametrize("header", ["", "t_stamp,a\n"])
+def test_epoch_times_under_an_unusual_name_or_none(table_of, header):
+    table = table_of(header + "1767225600000,1.5\n1767225601000,2.5\n1767225602000,3.5\n")
+    assert (len(table.channels), table.times[0]) == (1, 1_767_225_600 * SECOND)
+    assert "read as the time" in table.notices[0]
+
+
 def test_a_column_that_names_the_device_keeps_its_series_apart(table_of):
     rows = [f"{t},{unit},{t + n},7" for t in range(6) for n, unit in enumerate(["north", "south"])]
     block = to_block(table_of("\n".join(["time,unit,rpm,temp", *rows])))
