@@ -20,15 +20,13 @@ class Aligner:
     """Puts one group's readings in step on event time. The wall clock is passed in as `now`.
 
     The first readings wait until they have shown the step, the channels and the group's clock.
-    `channels` are those that a reference leads one to expect, which shortens that wait.
     """
 
-    def __init__(self, step: int | None, wait: int, channels: Sequence[str] = ()) -> None:
+    def __init__(self, step: int | None, wait: int) -> None:
         self.step = step
         self.drops: Counter[str] = Counter()  # values not used as they came, by cause
         self._wait = wait
-        self._sources = Sources(channels)
-        self._foreseen = (1 << len(channels)) - 1
+        self._sources = Sources()
         self._finder = StepFinder()
         self._first = Lobby()
         self._placer: Placer | None = None
@@ -68,15 +66,19 @@ class Aligner:
         if self._placer:
             self._placer.window.interrupt()
 
-    def take(self, now: int) -> Block | None:
-        """The ticks that have all their channels, or have waited long enough."""
-        if not self._placer and self.step and self._may_begin(self.step, now):
+    def take(self, now: int, *, patient: bool = False) -> Block | None:
+        """The ticks that have all their channels, or have waited long enough.
+
+        While `patient` no wait runs out, because messages that were held up may be on their way.
+        """
+        if not (self._placer or patient) and self.step and self._may_begin(self.step, now):
             self._begin(self.step)
         if not self._placer:
             return None
-        self._placer.pass_time(now)
+        if not patient:
+            self._placer.pass_time(now)
         window, width = self._placer.window, len(self._sources.columns)
-        if not (count := window.due(now, width)):
+        if not (count := window.due(now, width, patient)):
             return None
         times, rows = window.release(count, width, now)
         return Block(self.channels, window.grid.step, np.array(times, np.int64), np.array(rows))
@@ -97,9 +99,8 @@ class Aligner:
         first = self._first
         if not first.entries:
             return False
-        complete = self._foreseen and not self._foreseen & ~first.channels
         settled = min(first.widened + self._wait, first.since + LONGEST_WAITS * self._wait)
-        if first.since <= now < settled and not complete:
+        if first.since <= now < settled:
             return False
         # A tick cannot be taken back, so before one in the future the other devices get a turn.
         if len(first.entries) > len(self._sources.known) or abs(now - first.since) > 2 * step:
@@ -118,8 +119,7 @@ class Aligner:
             placer.admit(reading, arrival)
 
     def _new_placer(self, step: int) -> Placer:
-        window = Window(Grid(step), self._wait, self._foreseen)
-        return Placer(window, self._sources, self.drops)
+        return Placer(Window(Grid(step), self._wait), self._sources, self.drops)
 
     def state(self) -> State:
         return {
@@ -134,7 +134,6 @@ class Aligner:
         """Carry on from `state`. A step that was set since then takes the place of the old one."""
         self._sources.restore(state["sources"])
         self.step, self.drops = self.step or state["step"], Counter(state["drops"])
-        self._foreseen &= (1 << len(self._sources.columns)) - 1
         self._first, self._finder, self._placer = Lobby(), StepFinder(), None
         if state["placer"] and self.step:
             self._placer = self._new_placer(self.step)

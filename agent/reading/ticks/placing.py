@@ -64,9 +64,8 @@ class Placer:
         most = 2 * leaps.channels.bit_count() > (self.window.expected | leaps.channels).bit_count()
         alone = now - newest.touched > self._wait + 3 * self._step
         # One wild timestamp must not move the group for good, so it takes a second to confirm it.
-        sure = leaps.earliest < leaps.latest or (
-            now - leaps.since >= self._wait and leaps.earliest <= now + DAY
-        )
+        lasted = now - leaps.since >= self._wait and leaps.earliest <= now + DAY
+        sure = leaps.earliest < leaps.latest or lasted or self._leapt_to_present()
         if (sure and (most or alone)) or newest.tick.time < clocks.UNSET_BEFORE < leaps.earliest:
             self._follow_leap(now)
         elif leaps.is_full:
@@ -77,10 +76,15 @@ class Placer:
         leaps = self.leaps
         waited = now - leaps.since
         catching_up = group - self._leapt_from > 2 * waited + self._step
+        returned = source.channels & leaps.channels and not self._leapt_to_present()
         if catching_up and not clocks.is_leap(leaps.earliest, group, now, self._step):
             self._follow_leap(now)
-        elif source.channels & leaps.channels or (waited > self._wait and not catching_up):
+        elif returned or (waited > self._wait and not catching_up):
             self._refuse_leap(source)
+
+    def _leapt_to_present(self) -> bool:
+        """Then the wall clock confirms the leap, and older times that follow are stored data."""
+        return abs(self.leaps.earliest - self.leaps.since) <= self._wait + self._step
 
     def _follow_leap(self, now: int) -> None:
         time = self.leaps.earliest

@@ -1,6 +1,5 @@
 """The channels of a live group, and the sources that send them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from agent.blocks import State
@@ -25,8 +24,8 @@ class Source:
 class Sources:
     """Gives each channel its column, and remembers the columns of each list of names."""
 
-    def __init__(self, channels: Sequence[str]) -> None:
-        self.columns = {name: i for i, name in enumerate(channels)}
+    def __init__(self) -> None:
+        self.columns: dict[str, int] = {}
         self.known: dict[tuple[str, ...], Source] = {}
         self._size = 0
 

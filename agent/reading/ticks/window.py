@@ -47,9 +47,9 @@ class _Memory:
 class Window:
     """Open ticks in time order, behind the last one released."""
 
-    def __init__(self, grid: Grid, wait: int, expected: int) -> None:
+    def __init__(self, grid: Grid, wait: int) -> None:
         self.grid, self.wait = grid, wait
-        self.expected = expected
+        self.expected = 0  # the channels that a tick waits for
         self.slots: list[Slot] = []
         self.released: Slot | None = None
         self._memory = _Memory()
@@ -95,7 +95,7 @@ class Window:
         """Give values that missed their tick to the next one."""
         (self._standing if hold else self._carried).update(zip(columns, values, strict=True))
 
-    def due(self, now: int, width: int) -> int:
+    def due(self, now: int, width: int, patient: bool) -> int:
         """How many of the oldest slots are complete, have waited enough, or must make room."""
         count = max(0, len(self.slots) - min(_MOST_TICKS, _MOST_VALUES // max(width, 1)))
         touched, before = self._memory.touched, self.released
@@ -103,12 +103,12 @@ class Window:
             # While a device that lags still fills earlier ticks, the later ones wait for it.
             touched = max(touched, slot.touched)
             if self.expected & ~slot.heard:
-                waits = now < self._deadline(slot, touched)
+                waits = patient or now < self._deadline(slot, touched)
             else:  # a tick that was skipped may yet come
                 skips = before and 2 * (slot.tick.time - before.tick.time) > 3 * self.grid.step
-                waits = bool(skips) and now < slot.opened + self.wait
+                waits = bool(skips) and (patient or now < touched + self.wait)
             # The wall clock may have been set back, and then no deadline would come.
-            if waits and i >= count and now > touched - _SET_BACK:
+            if waits and i >= count and (patient or now > touched - _SET_BACK):
                 return i
             before = slot
         return len(self.slots)

@@ -130,6 +130,15 @@ def test_complete_ticks_do_not_wait():
     assert run.delays[3:] == same([0.1] * 17)
 
 
+def test_while_patient_only_complete_ticks_are_released():
+    aligner = Aligner(SECOND, WAIT)
+    aligner.add([sent(0, a=0, b=0)[1]], at(0))
+    assert aligner.take(at(3))
+    aligner.add([sent(1, a=1, b=1)[1], sent(2, a=2)[1]], at(3))
+    assert aligner.take(at(99), patient=True).times.tolist() == [at(1)]
+    assert aligner.take(at(99)).times.tolist() == [at(2)]
+
+
 def test_values_by_exception_stand_until_they_are_withdrawn():
     events = [sent(0, hold=True, a=1, b=5), sent(3, hold=True, a=2), sent(6, hold=True, b=nan)]
     run = Run([*events, sent(8, hold=True, a=3)])
@@ -265,6 +274,18 @@ def test_stored_data_dumped_at_once_keeps_its_own_times(by_channel):
     events += [sent(t, 9000 + i / 1000, **{name: t}) for i, (t, name) in enumerate(stored)]
     run = Run(events, 10 * SECOND, linger=60)
     assert run.seconds == run["a"] == run["b"] == [*range(0, 600, 10), *range(3000, 9000, 10)]
+
+
+@pytest.mark.parametrize("sources", [["ab"], ["a", "b"]])
+def test_stored_data_that_comes_among_live_frames_is_all_used(sources):
+    def frames(t, arrival=None):
+        return [sent(t, arrival, **dict.fromkeys(names, t)) for names in sources]
+
+    events = [event for t in (*range(20), *range(2000, 2040)) for event in frames(t)]
+    events += [event for t in range(20, 2000) for event in frames(t, 2000.5 + t / 100)]
+    run = Run(events)
+    assert run.seconds == run["a"] == run["b"] == list(range(2040))
+    assert not run.drops
 
 
 def test_a_warm_up_that_cannot_finish_says_why():
