@@ -16,7 +16,6 @@ Config = Annotated[
     typer.Option(
         help="The configuration of an agent on this machine, which gives its address and token.",
         metavar="FILE",
-        envvar="CAUSEWATCH_CONFIG",
     ),
 ]
 Url = Annotated[

@@ -42,8 +42,8 @@ HttpUrl = Annotated[str, AfterValidator(http_url)]
 class Console(Section):
     """The pages, the API and the metrics."""
 
-    host: str = Field("127.0.0.1", min_length=1)
-    port: int = Field(DEFAULT_PORT, ge=0, le=65_535)
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=DEFAULT_PORT, ge=0, le=65_535)
     """0 means any free port. Left out, it is 8750 unless that is taken."""
     url: HttpUrl | None = None
     """Where other machines find the console, such as a proxy that adds TLS."""

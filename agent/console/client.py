@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 from urllib.parse import quote
 
 from agent.console.exchange import NoAnswer, exchange
@@ -28,7 +28,10 @@ class Client:
     locate: Callable[[], tuple[str, str | None]]
 
     def status(self) -> Status:
-        return self._ask("/api/status")
+        status = self._ask("/api/status")
+        if not (isinstance(status, dict) and "open_incidents" in status):
+            raise InputError(f"{self.locate()[0]} is not a causewatch console")
+        return cast(Status, status)
 
     def incidents(self, limit: int, offset: int = 0, open_only: bool = False) -> list[Json]:
         """As the store's method of this name: newest first, and a `limit` of -1 means all."""

@@ -3,7 +3,6 @@
 import json
 import select
 import sys
-import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 

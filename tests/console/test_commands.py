@@ -49,6 +49,11 @@ def test_status_fails_when_no_agent_answers(config, run, console, tmp_path):
     assert "no answer" in run("status", "--url", console.url, status=2)
 
 
+def test_another_program_at_the_address_is_named_as_such(site, console, run):
+    site.status = lambda: {"status": "green"}
+    assert "not a causewatch console" in run("status", "--url", console.url, status=2)
+
+
 def test_a_stale_address_does_not_show_another_site(console, config, run):
     console.token_file.write_text("the token of an agent that was killed")
     assert "not this console's token" in run("status", "--config", config, status=2)
