@@ -90,7 +90,8 @@ class Aligner:
         if not self.step:
             named = zip(reading.names, reading.values, strict=True)
             time = now if reading.time is None else reading.time
-            self.step = self._finder.add(time, [name for name, value in named if value == value])
+            present = [name for name, value in named if value == value]
+            self.step = self._finder.add(time, present, reading.hold)
         if self._first.is_full:
             self._begin(self.step or self._finder.guess())
         return True

@@ -64,7 +64,8 @@ class Placer:
         most = 2 * leaps.channels.bit_count() > (self.window.expected | leaps.channels).bit_count()
         alone = now - newest.touched > self._wait + 3 * self._step
         # One wild timestamp must not move the group for good, so it takes a second to confirm it.
-        lasted = now - leaps.since >= self._wait and leaps.earliest <= now + DAY
+        patience = self._wait + 2 * self._step * (leaps.earliest > now)
+        lasted = now - leaps.since >= patience and leaps.earliest <= now + DAY
         sure = leaps.earliest < leaps.latest or lasted or self._leapt_to_present()
         if (sure and (most or alone)) or newest.tick.time < clocks.UNSET_BEFORE < leaps.earliest:
             self._follow_leap(now)

@@ -36,7 +36,7 @@ class StepFinder:
         self._times: dict[str | int, list[int]] = {}
         self._settled: dict[str | int, int] = {}
 
-    def add(self, time: int, channels: Iterable[str | int]) -> int | None:
+    def add(self, time: int, channels: Iterable[str | int], hold: bool = False) -> int | None:
         """Note a sample of each of `channels`, and return the step if it is now known."""
         longest = 0
         for channel in channels:
@@ -49,7 +49,9 @@ class StepFinder:
                 exact = len({b - a for a, b in pairwise(times[-_EXACT - 1 :])}) == 1
                 if (exact or len(times) > _ENOUGH) and (step := usual_interval(times)):
                     self._settled[channel] = step
-        if 2 * len(self._settled) >= len(self._times) > 0 or longest >= _PATIENCE:
+        # By exception, most channels may never come a second time.
+        patience = 2 * _ENOUGH if hold else _PATIENCE
+        if 2 * len(self._settled) >= len(self._times) > 0 or longest >= patience:
             return self.guess()
         return None
 

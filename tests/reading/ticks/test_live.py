@@ -153,6 +153,13 @@ def test_ticks_go_on_while_values_by_exception_do_not_change():
     assert len(run.seconds) > 25
 
 
+def test_the_step_is_found_though_most_values_by_exception_never_change():
+    events = [sent(0, hold=True, a=0, b=1, c=2, d=3)]
+    run = Run(events + [sent(5 * t, hold=True, a=t) for t in range(1, 60)], None, linger=30)
+    assert run.aligner.step == 5 * SECOND
+    assert (run["a"][:60], run["d"][:60]) == (list(range(60)), [3] * 60)
+
+
 def test_nothing_stands_while_the_broker_is_away():
     aligner = Aligner(SECOND, WAIT)
     aligner.add([sent(0, hold=True, a=1)[1]], at(0))
@@ -240,10 +247,12 @@ def test_ticks_go_on_when_this_machines_clock_is_set_back():
     assert ticks == [at(t) for t in range(40)]
 
 
-@pytest.mark.parametrize("off", [73 * YEARS, 86_400, 500, 10])
-def test_one_wild_timestamp_does_not_move_the_group(off):
-    run = Run([sent(t + off * (t == 20), t, a=t) for t in range(40)])
-    assert run.seconds[-19:] == run["a"][-19:] == list(range(21, 40))
+@pytest.mark.parametrize("step", [1, 60])
+@pytest.mark.parametrize("off", [73 * YEARS, 86_400, 7200, 600])
+def test_one_wild_timestamp_does_not_move_the_group(off, step):
+    times = range(0, 40 * step, step)
+    run = Run([sent(t + off * (t == 20 * step), t, a=t) for t in times], step * SECOND)
+    assert run.seconds[-19:] == run["a"][-19:] == list(times[21:])
 
 
 def test_a_group_whose_clock_is_set_back_carries_on():
