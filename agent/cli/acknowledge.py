@@ -1,15 +1,9 @@
 """`causewatch acknowledge`."""
 
-from agent.cli.console_flags import AsJson, Config, Incident, TokenFile, Url, client, confirm
+from agent.cli.console_flags import AsJson, Incident, Target, confirm, reaches_agent
 
 
-def acknowledge(
-    incident: Incident,
-    config: Config = None,
-    url: Url = None,
-    token_file: TokenFile = None,
-    as_json: AsJson = False,
-) -> None:
+@reaches_agent
+def acknowledge(target: Target, incident: Incident, as_json: AsJson = False) -> None:
     """Say that someone has seen an incident. It stays open until the fault ends."""
-    agent = client(config, url, token_file)
-    confirm(agent.command(command="acknowledge", incident=incident), as_json)
+    confirm(target.client().command(command="acknowledge", incident=incident), as_json)

@@ -1,59 +1,84 @@
 """The flags by which a command finds an agent, and what the commands that act on it share."""
 
 import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from agent.cli.flags import Command, in_place_of
 from agent.errors import InputError
 
 if TYPE_CHECKING:
     from agent.console.client import Client
+    from agent.storage.incidents import IncidentStore
 
-Config = Annotated[
-    Path | None,
-    typer.Option(
-        help="The configuration of an agent on this machine, which gives its address and token.",
-        metavar="FILE",
-    ),
-]
-Url = Annotated[
-    str | None,
-    typer.Option("--url", help="Its console instead. With neither, port 8750 here.", metavar="URL"),
-]
-TokenFile = Annotated[
-    Path | None, typer.Option(help="The console's token, for use with --url.", metavar="FILE")
-]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Incident = Annotated[str, typer.Argument(help="The incident's id.", metavar="ID")]
 
 
-def client(config: Path | None, url: str | None, token_file: Path | None) -> "Client":
-    """With `url`, the configuration's token is not used: it may be another site's."""
-    from agent.config.console import DEFAULT_PORT, http_url
-    from agent.console import whereabouts
-    from agent.console.client import Client
-    from agent.console.exchange import NoAnswer, read_token
+def _flag(text: str, metavar: str = "FILE") -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Agent")
 
-    if url or not config:
-        address = http_url(url or f"http://127.0.0.1:{DEFAULT_PORT}").rstrip("/")
-        return Client(lambda: (address, read_token(token_file) if token_file else None))
 
-    from agent.config.loading import load_site
+@dataclass(frozen=True)
+class Target:
+    """The agent that a command is meant for."""
 
-    site = load_site(config)
+    config: Annotated[
+        Path | None, _flag("Its configuration on this machine, which gives its address and token.")
+    ] = None
+    url: Annotated[
+        str | None, _flag("Its console instead. With neither, port 8750 here.", "http://...")
+    ] = None
+    token_file: Annotated[Path | None, _flag("Holds that console's token.")] = None
 
-    def locate() -> tuple[str, str]:
+    def __post_init__(self) -> None:
+        if self.config and (self.url or self.token_file):
+            raise InputError(
+                "--config gives the address and token: leave out --url and --token-file"
+            )
+
+    def client(self) -> "Client":
+        from agent.config.console import DEFAULT_PORT, http_url
+        from agent.config.loading import load_site
+        from agent.console.client import Client
+        from agent.console.exchange import read_token
+        from agent.console.whereabouts import locate
+
+        if self.config:
+            site = load_site(self.config)
+            return Client(lambda: locate(site.state_dir))
+        url = http_url(self.url or f"http://127.0.0.1:{DEFAULT_PORT}").rstrip("/")
+        return Client(lambda: (url, read_token(self.token_file) if self.token_file else None))
+
+    @contextmanager
+    def records(self) -> Iterator["Client | IncidentStore"]:
+        """Its incidents. On this machine they come from the store, so it need not be running."""
+        from agent.config.loading import load_site
+        from agent.storage.directory import StateDirectory
+        from agent.storage.incidents import IncidentStore
+
+        if not self.config:
+            yield self.client()
+            return
+        directory = StateDirectory(load_site(self.config).state_dir)
         try:
-            address = whereabouts.address_file(site.state_dir).read_text()
-        except FileNotFoundError:
-            raise NoAnswer(f"the agent of {site.site} is not running") from None
-        except OSError as error:
-            raise InputError(f"cannot read {site.state_dir}: {error.strerror}") from None
-        return address, read_token(token_file or whereabouts.token_file(site.state_dir))
+            if not (directory.identity() and directory.database.exists()):
+                raise InputError(f"no agent has run in {directory.root} yet")
+            with closing(IncidentStore(directory.database)) as store:
+                yield store
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(directory.trouble(error)) from None
 
-    return Client(locate)
+
+def reaches_agent(command: Command) -> Command:
+    """Give a command the flags above in place of its parameter `target: Target`."""
+    return in_place_of("target", Target, command)
 
 
 def confirm(event: dict[str, object], as_json: bool) -> None:

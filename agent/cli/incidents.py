@@ -1,20 +1,13 @@
 """`causewatch incidents`: list, show and export."""
 
 import json
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from agent.cli.console_flags import AsJson, Config, Incident, TokenFile, Url, client
+from agent.cli.console_flags import AsJson, Incident, Target, reaches_agent
 from agent.errors import InputError
-
-if TYPE_CHECKING:
-    from agent.console.client import Client
-    from agent.storage.incidents import IncidentStore
 
 OpenOnly = Annotated[bool, typer.Option("--open", help="Only the incidents that are open.")]
 
@@ -25,18 +18,17 @@ incidents = typer.Typer(
 
 
 @incidents.command("list")
+@reaches_agent
 def list_(
+    target: Target,
     open_only: OpenOnly = False,
     limit: Annotated[int, typer.Option(help="The most to list.", min=1, max=1_000_000)] = 50,
-    config: Config = None,
-    url: Url = None,
-    token_file: TokenFile = None,
     as_json: AsJson = False,
 ) -> None:
     """List incidents, newest first."""
     from agent.reports import terminal
 
-    with _records(config, url, token_file) as records:
+    with target.records() as records:
         events = records.incidents(limit + 1, 0, open_only)
     if as_json:
         print(json.dumps(events[:limit]))
@@ -47,17 +39,12 @@ def list_(
 
 
 @incidents.command()
-def show(
-    incident: Incident,
-    config: Config = None,
-    url: Url = None,
-    token_file: TokenFile = None,
-    as_json: AsJson = False,
-) -> None:
+@reaches_agent
+def show(target: Target, incident: Incident, as_json: AsJson = False) -> None:
     """Show one incident: its suspects, the edges that changed, and its history."""
     from agent.reports import terminal
 
-    with _records(config, url, token_file) as records:
+    with target.records() as records:
         stored = records.incident(incident) if incident.isprintable() else None
     if stored is None:
         raise InputError(f"no incident has the id {incident!r}")
@@ -68,7 +55,9 @@ def show(
 
 
 @incidents.command()
+@reaches_agent
 def export(
+    target: Target,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -76,9 +65,6 @@ def export(
         ),
     ] = None,
     open_only: OpenOnly = False,
-    config: Config = None,
-    url: Url = None,
-    token_file: TokenFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Write the latest event of every incident as a table, as JSON lines, or as a report."""
@@ -87,7 +73,7 @@ def export(
     kind = out.suffix.lower() if out else ".jsonl" if as_json else ".csv"
     if kind not in ((".jsonl",) if as_json else (".csv", ".jsonl", ".html")):
         raise InputError(f"--out must end in {'.jsonl' if as_json else '.csv, .jsonl or .html'}")
-    with _records(config, url, token_file) as records:
+    with target.records() as records:
         events = records.incidents(-1, 0, open_only)
         if kind == ".html":
             from agent.reports.page import report
@@ -102,25 +88,3 @@ def export(
         out.write_text(text, "utf-8", newline="")
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
-
-
-@contextmanager
-def _records(
-    config: Path | None, url: str | None, token_file: Path | None
-) -> Iterator["Client | IncidentStore"]:
-    if url or not config:
-        yield client(config, url, token_file)
-        return
-
-    from agent.config.loading import load_site
-    from agent.storage.directory import StateDirectory
-    from agent.storage.incidents import IncidentStore
-
-    directory = StateDirectory(load_site(config).state_dir)
-    try:
-        if not (directory.identity() and directory.database.exists()):
-            raise InputError(f"no agent has run in {directory.root} yet")
-        with closing(IncidentStore(directory.database)) as store:
-            yield store
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(directory.trouble(error)) from None

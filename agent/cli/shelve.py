@@ -4,22 +4,22 @@ from typing import Annotated
 
 import typer
 
-from agent.cli.console_flags import AsJson, Config, Incident, TokenFile, Url, client, confirm
+from agent.cli.console_flags import AsJson, Incident, Target, confirm, reaches_agent
 
 
+@reaches_agent
 def shelve(
+    target: Target,
     incident: Incident,
     duration: Annotated[
         str, typer.Option("--for", help="How long, such as 30min, 8h or 2d.", metavar="DURATION")
     ],
-    config: Config = None,
-    url: Url = None,
-    token_file: TokenFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Put an incident aside for a time. It stays open, and comes back by itself."""
     from agent.config.section import parse_duration
 
     parse_duration(duration)
-    agent = client(config, url, token_file)
-    confirm(agent.command(command="shelve", incident=incident, duration=duration), as_json)
+    confirm(
+        target.client().command(command="shelve", incident=incident, duration=duration), as_json
+    )

@@ -5,17 +5,13 @@ import sys
 import time
 from contextlib import suppress
 
-from agent.cli.console_flags import AsJson, Config, TokenFile, Url, client
+from agent.cli.console_flags import AsJson, Target, reaches_agent
 
 _POLL_SECONDS = 0.5
 
 
-def watch(
-    config: Config = None,
-    url: Url = None,
-    token_file: TokenFile = None,
-    as_json: AsJson = False,
-) -> None:
+@reaches_agent
+def watch(target: Target, as_json: AsJson = False) -> None:
     """Print the open incidents, then each event as it happens, until Ctrl-C.
 
     It outlasts a restart of the agent, and then prints what it missed.
@@ -24,7 +20,7 @@ def watch(
     from agent.console.following import Follower
     from agent.reports.terminal import event_line, show
 
-    follower, said = Follower(client(config, url, token_file)), None
+    follower, said = Follower(target.client()), None
     with suppress(KeyboardInterrupt):
         while True:
             try:

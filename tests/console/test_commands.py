@@ -45,7 +45,8 @@ def test_status_fails_when_no_agent_answers(config, run, console, tmp_path):
     console.show(None)
     assert "starting" in run("status", "--config", config, status=2)
     console.__exit__()
-    assert "works is not running" in run("status", "--config", config, status=2)
+    assert "no agent is running" in run("status", "--config", config, status=2)
+    assert "leave out" in run("status", "--config", config, "--url", console.url, status=2)
     assert "no answer" in run("status", "--url", console.url, status=2)
 
 
