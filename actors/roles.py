@@ -74,6 +74,9 @@ class Role(Generic[S]):
     def _failed(self, raised: BaseException) -> None:
         if isinstance(error := cause_of(raised), InputError):
             raise error
+        if isinstance(error, RayError) and not _this_node_lives():
+            # Nothing restarts a node. Status 1 has the service manager restart the whole agent.
+            raise SystemExit("causewatch: Ray's node on this machine has died: start again")
         foreseen = f"the {self._name} actor is restarting" if isinstance(error, RayError) else None
         foreseen = foreseen or self._directory.trouble(error)
         failure = foreseen or f"the {self._name} actor failed and starts again: {error!r}"
@@ -90,15 +93,15 @@ def start_roles(
 
     Those that use the state directory stay on this node. Groups go to any, and move if it dies.
     """
-    here = {"label_selector": {"ray.io/node-id": ray.get_runtime_context().get_node_id()}}
+    here = {"label_selector": {"ray.io/node-id": _this_node()}}
     gateway = _actor(GatewayActor, "gateway", max_concurrency=2, **here).remote(
         str(site.mqtt.address)
     )
     coordinator = _actor(CoordinatorActor, "coordinator", **here).remote()
+    # Ray puts an actor that asks for nothing at all on a node at random.
+    spread = {"scheduling_strategy": "SPREAD", "memory": 1 << 20}
     groups = [
-        _actor(GroupActor, group_actor_name(share), scheduling_strategy="SPREAD").remote(
-            share, site.detection
-        )
+        _actor(GroupActor, group_actor_name(share), **spread).remote(share, site.detection)
         for share in site.shares
     ]
     diagnosis = _actor(DiagnosisActor, "diagnosis", max_concurrency=4, **here).remote()
@@ -106,6 +109,14 @@ def start_roles(
         Role("gateway", gateway, site, client_id, password),
         Role("diagnosis", diagnosis, site, groups, coordinator),
     )
+
+
+def _this_node() -> str:
+    return ray.get_runtime_context().get_node_id()
+
+
+def _this_node_lives() -> bool:
+    return any(node["Alive"] for node in ray.nodes() if node["NodeID"] == _this_node())
 
 
 def _actor(shell: type, name: str, **options: Any) -> Any:

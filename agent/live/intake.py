@@ -38,7 +38,7 @@ class _Feed:
         self._maintained = False
 
     def take(self, now: int, patient: bool) -> Block | None:
-        if block := None if patient else self.aligner.take(now):
+        if block := self.aligner.take(now, patient=patient):
             self.channels = len(block.channels)
             self._maintained = bool(self._group.in_maintenance(block.times[-1:])[0])
         return block

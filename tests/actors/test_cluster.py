@@ -12,7 +12,7 @@ import pytest
 
 from actors.cluster import private_environment
 from tests.live.inline import Inline
-from tests.rig import Agent, titled
+from tests.rig import Agent, alive, titled
 from tests.streams import Plant
 
 pytestmark = pytest.mark.live
@@ -64,6 +64,9 @@ def test_groups_run_on_both_nodes_and_resume_when_one_dies(cluster, broker, tmp_
             process.kill()
         agent.stream(plant, after)
         assert len(titled(nodes.children(recursive=True), "GroupActor")) == 3
+        (head,) = (child for child in nodes.children() if child.name() == "raylet" and alive(child))
+        head.kill()
+        assert agent.process.wait(240) == 1, "without its own node the agent must end, not hang"
     with closing(Inline(tmp_path, groups=groups, state_dir="undisturbed")) as undisturbed:
         undisturbed.play(plant.messages(pd.concat([before, after])))
     assert [event["suspects"][0]["channel"] for event in agent.opened] == ["c3", "c9"]
