@@ -13,7 +13,7 @@ import site
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -102,21 +102,24 @@ def cluster(
     import ray
 
     where = _embedded(settings, folder) if folder else {"address": settings.address}
-    with ExitStack() as stack:
-        if folder:
-            stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        try:
+    try:
+        with chdir("/"):  # Ray's workers import from its working directory before all else
             context = ray.init(
                 namespace=namespace, logging_level=logging.ERROR, log_to_driver=not quiet, **where
             )
-        except (ConnectionError, ray.exceptions.AuthenticationError) as error:
-            if folder:
-                raise
-            raise InputError(
-                f"cannot join the Ray cluster at {settings.address}: check the address and the "
-                f"token, and that this machine is one of its nodes ({error})"
-            ) from None
+    except Exception as error:  # Ray raises the bare class too
         if folder:
+            raise SystemExit(
+                f"causewatch: Ray did not start. The machine may be too busy, so start again; "
+                f"the logs are in {folder}/session_latest/logs. Ray says: {error}"
+            ) from None
+        raise InputError(
+            f"cannot join the Ray cluster at {settings.address}: check the address and the "
+            f"token, and that this machine is one of its nodes ({error})"
+        ) from None
+    with ExitStack() as stack:
+        if folder:
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
             stack.enter_context(reaping())
         stack.callback(ray.shutdown)
         yield Running(

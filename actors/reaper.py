@@ -16,7 +16,7 @@ import psutil
 def reaping() -> Iterator[None]:
     """On exit, or when this process dies, kill all that it had started on entry."""
     started = [str(child.pid) for child in psutil.Process().children(recursive=True)]
-    command = [sys.executable, "-m", __name__, *started]
+    command = [sys.executable, "-P", "-m", __name__, *started]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True):
         yield
 

@@ -21,7 +21,7 @@ from actors.mqtt import connect, new_client, subscribe
 from agent.config.mqtt import Mqtt
 
 MOSQUITTO = shutil.which("mosquitto")
-CAUSEWATCH = [sys.executable, "-m", "agent.cli"]
+CAUSEWATCH = [sys.executable, "-P", "-m", "agent.cli"]
 DEEP_QUEUE = "max_queued_messages 1000000\nset_tcp_nodelay true\n"
 
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not on PATH")

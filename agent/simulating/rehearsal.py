@@ -1,5 +1,6 @@
 """A training and a scoring in miniature, so that the kernels compile while Ray is starting."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -16,7 +17,9 @@ _TICKS = 300
 @contextmanager
 def rehearsal() -> Iterator[None]:
     """Runs in a process of its own. Nobody waits for it: what it compiles lands in the cache."""
-    with subprocess.Popen([sys.executable, "-m", __name__], stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__], stderr=subprocess.DEVNULL
+    ) as process:
         try:
             yield
         finally:
@@ -38,4 +41,5 @@ def _rehearse() -> None:
 
 
 if __name__ == "__main__":
+    os.nice(5)  # Ray gives up if its own start is slow
     _rehearse()
