@@ -13,6 +13,7 @@ SHORT = "cannot tell: too few complete rows"
 GAPPY = "cannot tell: a series has too many gaps"
 DETERMINED = "cannot tell: a series follows exactly from its own past"
 COINCIDENT = "cannot tell: the evidence rests on one or two rows"
+CYCLIC = "cannot tell: a longer past of the target explains as much, as with a cycle"
 UNSETTLED = "cannot tell: a series is not stationary even after differencing"
 
 ROUNDING = 1e-14

@@ -98,14 +98,19 @@ def test_a_constant_channel_is_explained(graph, tmp_path):
     assert written(tmp_path, "note")["heat", "pump"] == CONSTANT
 
 
-def test_names_stay_text_in_the_file_the_picture_and_the_terminal(graph, tmp_path):
-    names = ["=1+1", 'a,"b"\x1b[2J', "$x^$<&>", "温度"]
+def test_names_stay_text_in_the_file_and_the_picture(graph, tmp_path):
+    names = ["=1+1", 'a,"b"', "$x^$<&>", "温度"]
     save(linked(0, 300, NORMAL), names=names)
-    status, said = graph("--picture", "graph.svg")
-    assert status == 0
-    assert "\x1b" not in said
+    assert graph("--picture", "graph.svg")[0] == 0
     assert set(marked(tmp_path, "selected")) == {("'=1+1", names[1]), (names[2], names[3])}
     assert {names[2], names[3]} <= set(ElementTree.parse("graph.svg").getroot().itertext())
+
+
+def test_a_name_cannot_steer_the_terminal(graph):
+    save(linked(0, 300, NORMAL), names=["pump\x1b[2J", "flow\u202e", "heater", "heat"])
+    said = graph()[1]
+    assert "pump" in said
+    assert not {"\x1b", "\u202e"} & set(said)
 
 
 def test_a_crowded_graph_is_drawn_as_a_matrix_of_the_busiest(graph):

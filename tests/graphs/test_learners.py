@@ -5,7 +5,16 @@ from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
 from agent.errors import InputError
-from agent.graphs.lagged import COINCIDENT, COLLINEAR, CONSTANT, DETERMINED, GAPPY, PERFECT, SHORT
+from agent.graphs.lagged import (
+    COINCIDENT,
+    COLLINEAR,
+    CONSTANT,
+    CYCLIC,
+    DETERMINED,
+    GAPPY,
+    PERFECT,
+    SHORT,
+)
 from agent.graphs.learners import LEARNERS, learn_graph
 from agent.graphs.learners.networks import Networks
 from agent.graphs.solvers import SOLVERS
@@ -131,6 +140,13 @@ def test_one_coincidence_is_no_edge_but_a_habit_is(method):
     graph = learn_graph(values, method)
     assert graph.note[0, 1] == COINCIDENT
     assert edges(graph.selected) == {(2, 3)}
+
+
+def test_most_edges_between_unrelated_cycles_are_doubted_but_not_a_true_one():
+    cycles = np.sin(np.arange(1000)[:, None] / np.random.default_rng(0).uniform(3, 40, 12))
+    graph = learn_graph(cycles + 0.1 * linked(0, 1000, {(2, 3): 0.8}, 12), "bivariate", 2)
+    assert graph.selected[2, 3]
+    assert (graph.note == CYCLIC).sum() > 2 * graph.selected.sum()
 
 
 def test_an_edge_survives_one_huge_event_that_follows_it():

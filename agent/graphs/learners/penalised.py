@@ -9,8 +9,8 @@ import numpy as np
 
 from agent.blocks import Floats, Ints
 from agent.graphs.lagged import PERFECT
-from agent.graphs.learners.coincidence import without_coincidences
 from agent.graphs.learners.design import design
+from agent.graphs.learners.doubts import without_doubtful
 from agent.graphs.learners.graph import Graph, Task
 from agent.graphs.selection import LEAST_VARIANCE, choose
 from agent.graphs.solvers import solve
@@ -57,4 +57,4 @@ def penalised(task: Task, *, adaptive: bool = False, grouped: bool = False) -> G
         task.progress(min(block.stop / channels, 1))
     note = np.where((data.note == "") & (variance < 10 * LEAST_VARIANCE), PERFECT, data.note)
     graph = Graph.of((chosen + lightest) / 2, chosen > 0, note, lags)
-    return without_coincidences(graph, task.values)
+    return without_doubtful(graph, task.values)

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from agent.graphs.granger import Tests, discoveries, f_tests
-from agent.graphs.learners.coincidence import without_coincidences
+from agent.graphs.learners.doubts import without_doubtful
 from agent.graphs.learners.graph import Graph, Task
 
 
@@ -18,13 +18,18 @@ def bivariate(task: Task) -> Graph:
         both = f_tests(task.values[:, pair], task.lags)
         for name, array in vars(tests).items():
             array[np.ix_(pair, pair)] = getattr(both, name)
-        task.progress(2 * done / (channels * (channels - 1)))
-    return without_coincidences(_believed(tests, task.lags), task.values, jointly=False)
+        task.progress(done / (channels * (channels - 1)))
+    return without_doubtful(
+        _believed(tests, task.lags),
+        task.values,
+        jointly=False,
+        progress=lambda share: task.progress((1 + share) / 2),
+    )
 
 
 def conditional(task: Task) -> Graph:
     """Each pair given the past of all other channels."""
-    return without_coincidences(_believed(f_tests(task.values, task.lags), task.lags), task.values)
+    return without_doubtful(_believed(f_tests(task.values, task.lags), task.lags), task.values)
 
 
 def _believed(tests: Tests, lags: int) -> Graph:
