@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from agent.config.groups import Group
 from agent.config.section import format_duration
 from agent.config.site import Site
-from agent.live.references import read_references
+from agent.live.references import read_reference
 from agent.storage.directory import StateDirectory
 
 
@@ -37,7 +37,8 @@ def meaning(site: Site) -> Iterator[str]:
 def _group(group: Group, warmup: int) -> Iterator[str]:
     step = f"of {format_duration(group.step)}" if group.step else "taken from the data"
     yield f"Group {group.name} reads {', '.join(group.topics)}, with a step {step}."
-    for path, block in zip(group.reference, read_references(group), strict=True):
+    for path in group.reference:
+        block = read_reference(group, path)
         yield (
             f"  It learns from {path.name}: {len(block)} ticks of {len(block.channels)} channels, "
             f"{format_duration(block.step)} apart."

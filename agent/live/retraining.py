@@ -12,7 +12,7 @@ from agent.errors import InputError
 from agent.learning.schedule import Schedule, select_history
 from agent.learning.training import Spread, train
 from agent.live.models import Models
-from agent.live.references import fingerprint, read_references
+from agent.live.references import fingerprint, stored_references
 from agent.storage.directory import StateDirectory
 from agent.storage.ticks import recent
 
@@ -46,11 +46,14 @@ def retrain(site: Site, request: Request, spread: Spread) -> Attempt:
     directory = StateDirectory(site.state_dir)
     names = [group.name for group in site.groups]
     live = recent(directory.ticks, request.before, names, site.detection.history)
-    history = {}
+    references, history = stored_references(site, directory.references), {}
     for group in site.groups:
         working = [block[~group.in_maintenance(block.times)] for block in live.pop(group.name)]
         history[group.name] = select_history(
-            read_references(group), list(filter(len, working)), request.disturbed, site.detection
+            references.pop(group.name),
+            list(filter(len, working)),
+            request.disturbed,
+            site.detection,
         )
     rows = {group: sum(map(len, blocks)) for group, blocks in history.items()}
     models = Models(directory)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agent.blocks import Block, State
-from agent.storage.ticks import Round
+from agent.storage.ticks import Round, stored_block
 
 _MOST_HELD_VALUES = 4_000_000
 _NOT_YET = -(1 << 63)
@@ -79,6 +79,5 @@ class Rounds:
     def restore(self, state: State) -> None:
         for group in self._held.keys() & state.keys():
             for held in state[group]["held"]:
-                block = Block(**{**held["block"], "channels": tuple(held["block"]["channels"])})
-                self.add(group, block, held["samples"], held["since"])
+                self.add(group, stored_block(held["block"]), held["samples"], held["since"])
             self._complete[group] = state[group]["complete"]

@@ -22,6 +22,7 @@ class StateDirectory:
         self.root = root
         self.messages = root / "messages"
         self.ticks = root / "ticks"
+        self.references = root / "references"
         self.models = root / "models"
         self.database = root / "incidents.db"
         self.ray_home = root / "ray"

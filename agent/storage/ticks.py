@@ -10,7 +10,7 @@ from pathlib import Path
 import msgpack
 import numpy as np
 
-from agent.blocks import Block
+from agent.blocks import Block, State
 from agent.storage.journal import backwards
 
 
@@ -37,6 +37,11 @@ class Round:
         return cls(
             {group: [_block(*b) for b in blocks] for group, blocks in packed.items()}, samples
         )
+
+
+def stored_block(state: State) -> Block:
+    """A block from its `vars`, once those have been packed and unpacked."""
+    return Block(**{**state, "channels": tuple(state["channels"])})
 
 
 def joined(blocks: Iterable[Block]) -> list[Block]:

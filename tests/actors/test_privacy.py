@@ -48,11 +48,14 @@ def agent(broker, tmp_path_factory):
         yield agent
 
 
-def dashboard(agent, path, token=None):
-    url = re.search(r"Ray dashboard +(http://127\.0\.0\.1:\d+)", agent.log)[1]
-    request = Request(url + path, headers={"Authorization": f"Bearer {token}"} if token else {})
+def dashboard(agent):
+    return re.search(r"Ray dashboard +(http://127\.0\.0\.1:\d+)", agent.log)[1]
+
+
+def fetch(url, token=None):
+    request = Request(url, headers={"Authorization": f"Bearer {token}"} if token else {})
     with build_opener(ProxyHandler({})).open(request, timeout=60) as answer:
-        return json.load(answer)
+        return answer.read().decode()
 
 
 def test_it_learns_from_the_stream_on_two_workers_and_then_names_a_fault(agent):
@@ -84,13 +87,25 @@ def test_no_process_has_so_much_as_tried_another_address(agent):
 
 def test_the_dashboard_wants_its_token_and_names_each_actor(agent):
     with pytest.raises(HTTPError, match="401"):
-        dashboard(agent, "/api/v0/actors")
+        fetch(dashboard(agent) + "/api/v0/actors")
     token = (agent.state_dir / "ray" / "token").read_text()
-    actors = dashboard(agent, "/api/v0/actors?detail=1", token)["data"]["result"]["result"]
+    answer = json.loads(fetch(dashboard(agent) + "/api/v0/actors?detail=1", token))
+    actors = answer["data"]["result"]["result"]
     doing = {actor["name"]: actor["repr_name"] for actor in actors}
     assert set(doing) >= {"gateway", "coordinator", "diagnosis", "group unit0", "group unit1"}
     assert doing["group unit1"] == "scores the ticks of unit1"
     assert token not in agent.log
+
+
+def test_ray_exports_our_metrics(agent):
+    token = (agent.state_dir / "ray" / "token").read_text()
+
+    def exported():
+        (found,) = json.loads(fetch(dashboard(agent) + "/api/prometheus/sd", token))
+        pages = "".join(fetch(f"http://{target}/metrics", token) for target in found["targets"])
+        return re.search(r'(?m)^ray_causewatch_channels\{.*group="unit1".*\} 4\.0$', pages)
+
+    agent.until(exported, "the number of channels among Ray's metrics")
 
 
 def test_the_password_is_in_no_log_message_or_stored_file(agent):

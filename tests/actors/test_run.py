@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.public_data import TEP_NAMES, TEP_ONSET, needs_data, orbits, tep
-from tests.rig import CAUSEWATCH, until
+from tests.rig import CAUSEWATCH, MOSQUITTO, until
 
 pytestmark = [pytest.mark.live, needs_data]
 
@@ -54,7 +54,7 @@ def test_the_cooling_fault_is_one_incident_across_three_groups(run_agent, tmp_pa
     normal, run = tep("d00"), tep("d04_te", "2026-02-01").tz_localize("UTC")[:400]
     thirds = {f"third{first}": TEP_NAMES[first::3] for first in range(3)}
     groups = [group(tmp_path, name, name, normal[names]) for name, names in thirds.items()]
-    agent = run_agent("thirds", groups=groups)
+    agent = run_agent("thirds", groups=groups, mqtt={"version": "5" if MOSQUITTO else "3.1.1"})
     agent.peer.send_table({name: run[names] for name, names in thirds.items()})
     agent.settle(run.size)
     check_fault_4(agent.events, run)

@@ -8,6 +8,7 @@ import pytest
 from agent.blocks import SECOND
 from agent.errors import InputError
 from agent.incidents.events import Action
+from agent.live.models import Models
 
 
 def two_faults(plant):
@@ -171,3 +172,14 @@ def test_a_small_journal_keeps_what_a_restart_needs(start):
     agent.restart()
     agent.play(plant.messages(plant.run(10)))
     assert agent.status["drops"] == {}
+
+
+def test_a_changed_reference_is_read_and_learnt_again(start):
+    plant, agent = start()
+    agent.wait(1)
+    plant.run(700)[["c0", "c1"]].to_csv(agent.folder / "unit0.csv")
+    agent.restart()
+    agent.wait(1)
+    model = Models(agent.directory).get(agent.status["model"]["version"])
+    assert (model.groups["unit0"].ticks, model.groups["unit1"].ticks) == (700, 600)
+    assert len(list(agent.directory.references.iterdir())) == 3
