@@ -35,7 +35,8 @@ leather.theme.margin = 0.012
 def trace_plot(trace: Json, onset: int, size: str) -> Markup:
     """A suspect's observed and expected values. Empty if it has neither."""
     times = trace["times"]
-    lines = {name: _points(times, trace[name]) for name in ("expected", "observed")}
+    # The dashes go on top, so that both lines show where they agree.
+    lines = {name: _points(times, trace[name]) for name in ("observed", "expected")}
     values = [value for points in lines.values() for _, value in points if value is not None]
     if not values:
         return Markup()
