@@ -13,11 +13,12 @@ class Downlink:
     def __init__(self, site: Site) -> None:
         self.events: list[Json] = []
         self._client = new_client(site.mqtt)
-        self._client.on_message = lambda _client, _data, message: self.events.append(
-            json.loads(message.payload)
+        topic = site.prefix + "events"
+        self._client.message_callback_add(
+            topic, lambda _client, _data, message: self.events.append(json.loads(message.payload))
         )
         connect(self._client, site.mqtt, None)
-        subscribe(self._client, [site.prefix + "events"])
+        subscribe(self._client, [topic])
         self._client.loop_start()
 
     def send(self, payloads: dict[str, Json]) -> None:

@@ -9,7 +9,7 @@ from paho.mqtt.client import Client, MQTTMessageInfo
 from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import SecretStr
 
-from actors.link import Link
+from actors.link import Link, topic_of
 from actors.mqtt import subscribe
 from agent.config.site import Site
 from agent.incidents.events import Json
@@ -37,6 +37,8 @@ class Publisher:
         first: Status,
     ) -> None:
         self._site, self._store = site, store
+        # The embedded broker also sends a new client what others have subscribed to.
+        self._commands = site.prefix + "commands" if site.mqtt.commands else None
         will = site.prefix + "status", _offline(first)
         self._link = Link(site.mqtt, password, client_id, self._greet, will=will)
         self._flight: deque[tuple[int, MQTTMessageInfo]] = deque()
@@ -50,7 +52,11 @@ class Publisher:
 
     def turn(self, seconds: float) -> list[tuple[bytes, bool]]:
         """Send what waits. Returns the commands that came, each with whether it was retained."""
-        commands = [(bytes(m.payload), m.retain) for m in self._link.poll(seconds)]
+        commands = [
+            (bytes(m.payload), m.retain)
+            for m in self._link.poll(seconds)
+            if topic_of(m) == self._commands
+        ]
         client = self._link.client
         if client is None:
             return commands
@@ -82,8 +88,8 @@ class Publisher:
         self._flight.clear()
         self._status = None
         client.on_publish = lambda _client, _data, _mid, reason, _more: self._answered(reason)
-        if self._site.mqtt.commands:
-            subscribe(client, [self._site.prefix + "commands"], keep_retain_flag=True)
+        if self._commands:
+            subscribe(client, [self._commands], keep_retain_flag=True)
         # A broker that restarted may have forgotten them. Unsent ones are in the outbox.
         unsent = {event["id"] for _, event in self._store.unsent(OUTLET, -1)}
         for event in reversed(self._store.incidents(-1, open_only=True)):

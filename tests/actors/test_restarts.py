@@ -40,8 +40,9 @@ def test_scan_gives_the_same_incidents(site):
 def test_a_new_subscriber_sees_what_is_open(site, broker):
     _, agent = site
     with closing(Peer(broker, agent.prefix + "open/#")) as newcomer:
-        (message,) = until(lambda: [m for m in newcomer.messages if m.payload], "the incident")
-    assert json.loads(message.payload) == agent.events[-1]
+        closed, standing = (f"{agent.prefix}open/{event['id']}" for event in agent.opened)
+        assert until(lambda: newcomer.received(standing), "the incident")[0] == agent.events[-1]
+        assert newcomer.received(closed) == []
 
 
 def test_a_second_agent_is_refused(site):
