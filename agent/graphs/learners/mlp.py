@@ -13,7 +13,8 @@ from agent.graphs.learners.design import design
 from agent.graphs.learners.graph import Graph, Task
 from agent.graphs.learners.networks import Networks, Singles
 
-FEWEST_ROWS = 40
+# Few enough for the window on which diagnosis relearns a graph.
+FEWEST_ROWS = 24
 MOST_ROWS = 4000
 TARGETS_AT_ONCE = 10
 # In units of the penalty that just keeps out a source that is noise.
