@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from itertools import pairwise
 from statistics import median_low
 
-from agent.blocks import SECOND
+from agent.blocks import DAY, SECOND
 
+_LONGEST = 366 * DAY  # so that no tick is rounded out of the range of times
 _EXACT = 4  # equal intervals that settle a channel's step
 _ENOUGH = 24  # intervals that settle it however they vary
 _PATIENCE = 2000  # samples of one channel, after which slower channels are not waited for
@@ -17,7 +18,7 @@ _ROUND_SECONDS = (
 
 def usual_interval(times: Iterable[int]) -> int | None:
     """The step of one channel, undisturbed by jitter and holes; None with fewer than two times."""
-    intervals = [b - a for a, b in pairwise(sorted(set(times)))]
+    intervals = [min(b - a, _LONGEST) for a, b in pairwise(sorted(set(times)))]
     if not intervals:
         return None
     middle = median_low(intervals)

@@ -93,3 +93,24 @@ def test_any_damaged_file_is_read_or_refused(tmp_path, form, place, cut, patch):
     start = place % len(content)
     (tmp_path / "file").write_bytes(content[:start] + patch + content[start + cut :])
     check_file(tmp_path / "file", TableOptions())
+
+
+headers = st.sampled_from(["time", "ts", "Time [d]", "date", "tag", "value", "quality", "a", ""])
+odd_cells = st.sampled_from([
+    "", "0", "1,234", "1e999", "1e-320", "9" * 30, "²", "\0", "Bad", "Good", "a", "24:00", "1/2/26",
+    "20261399", "46000.5", "1900-01-01", "2000-01-01", "2190-01-01", "0001-01-01T00:00+23:00",
+])  # fmt: skip
+
+
+@settings(seeded, max_examples=250)
+@given(st.tuples(*[headers] * 3), st.lists(st.tuples(*[odd_cells] * 3), min_size=1, max_size=6))
+def test_any_table_of_odd_cells_is_read_or_refused(tmp_path, header, rows):
+    (tmp_path / "file").write_text("\n".join(map(";".join, [header, *rows])), "utf-8")
+    check_file(tmp_path / "file", TableOptions())
+
+
+def test_rows_centuries_apart_keep_their_order(table_of):
+    block = to_block(table_of("time,a\n1900-01-01,1\n2000-01-01,2\n2190-01-01,3\n"))
+    assert block.times.astype("M8[ns]").astype("M8[Y]").astype(int) + 1970 == pytest.approx(
+        [1900, 2000, 2190], abs=1
+    )
