@@ -10,7 +10,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from agent.simulating.satellite import ORBIT, Satellite
 
-STORED_FRAMES = 2 * ORBIT + 30
+STORED_FRAMES = 3 * ORBIT
 STEP = timedelta(seconds=10)
 
 
@@ -32,7 +32,7 @@ def main():
     satellite = Satellite(seed=2)
     onboard_time = datetime.now(UTC).replace(second=0, microsecond=0) - STORED_FRAMES * STEP
 
-    print("Downlinking two stored orbits.", flush=True)
+    print("Downlinking three stored orbits.", flush=True)
     for _ in range(STORED_FRAMES):
         publish(client, onboard_time := onboard_time + STEP, satellite.tick())
 
