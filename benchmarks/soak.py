@@ -12,7 +12,7 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 
-from benchmarks.speed.stand import Stand
+from benchmarks.speed.stand import Stand, shares
 from tests.streams import Plant
 
 _TICKS_A_DAY, _FAULT_TICKS = 1440, 40
@@ -51,8 +51,9 @@ def usage(stand):
 
 def soak(days):
     plant, readings = Plant(groups=3, channels=16, step="1min"), {}
-    # A small journal, so that retention has begun by the second week.
-    with Stand(plant, 1000, storage={"max_size": "10MB"}) as stand:
+    # Retention goes by the wall clock, so it is scaled with the days: it keeps about 20 of them.
+    storage = {"keep": f"{20 * _SECONDS_A_DAY}s", "checkpoint": f"{_SECONDS_A_DAY}s"}
+    with Stand(plant, 1000, storage=storage) as stand:
         for day in range(1, days + 1):
             fault = plant.names[7 * day % len(plant.names)]
             table = pd.concat(
@@ -62,6 +63,8 @@ def soak(days):
             stand.hose.pace(packed, len(plant.groups), len(packed) / _SECONDS_A_DAY)
             stand.agent.settle(samples, 600)
             stand.agent.until(lambda: not stand.agent.status["training"], "the training", 600)
+            if 3 * day % days < 3:
+                shares("Memory", stand.memory(), "GB")
             readings[day] = usage(stand)
             print(f"day {day:3}:", *(f"{v:.1f} {k}," for k, v in readings[day].items()), flush=True)
     return pd.DataFrame(readings).T

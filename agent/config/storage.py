@@ -1,16 +1,27 @@
 """The `[storage]` section: how much of the past stays on disk."""
 
-from pydantic import ByteSize, Field
+from typing import Self
+
+from pydantic import ByteSize, Field, model_validator
 
 from agent.config.section import Duration, Section, parse_duration
+from agent.errors import InputError
 
 
 class Storage(Section):
     """Whichever limit bites first deletes the oldest ticks."""
 
-    keep: Duration = Field(default=parse_duration("30d"), ge=parse_duration("1h"))
+    keep: Duration = Field(default=parse_duration("30d"), gt=0)
     """How long ticks and closed incidents are kept."""
     max_size: ByteSize = Field(default=ByteSize(2_000_000_000), ge=1_000_000)
     """The most that the journal of ticks may take, such as "500MB"."""
-    checkpoint: Duration = Field(default=parse_duration("10min"), gt=0, le=parse_duration("30min"))
+    checkpoint: Duration = Field(default=parse_duration("10min"), gt=0)
     """How often the detectors' state is stored. A restart scores the ticks since then again."""
+
+    @model_validator(mode="after")
+    def _outlast_a_checkpoint(self) -> Self:
+        if self.keep < 2 * self.checkpoint:
+            raise InputError(
+                "keep must be at least twice checkpoint, or a restart would lack ticks"
+            )
+        return self

@@ -95,6 +95,6 @@ class Stand(ExitStack):
 def shares(title, totals, unit):
     """Where it goes, for whoever runs the benchmark."""
     parts = ", ".join(
-        f"{name} {amount:.2f}" for name, amount in totals.most_common() if amount > 0.005
+        f"{name} {amount:.3g}" for name, amount in totals.most_common() if amount > 0.005
     )
     print(f"{title} ({unit}): {parts}", flush=True)

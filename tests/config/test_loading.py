@@ -55,6 +55,7 @@ def test_paths_are_relative_to_the_file(load, tmp_path):
         (SMALLEST + SMALLEST.partition("\n")[2], "2 groups are named 'reactor'"),
         (SMALLEST + '[mqtt]\nurl = "http://x"', "must look like mqtt://host:1883"),
         (SMALLEST + '[mqtt]\nversion = "5"', "the embedded broker has no MQTT 5"),
+        (SMALLEST + '[storage]\nkeep = "5min"', "keep must be at least twice checkpoint"),
         ('site = "plant"', "groups: this key is required"),
         ("site = ", "is not valid TOML"),
     ],
