@@ -3,6 +3,7 @@
 import json
 import select
 import sys
+import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
@@ -11,6 +12,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from agent.simulating.satellite import ORBIT, Satellite
 
 STORED_FRAMES = 3 * ORBIT
+DOWNLINK_RATE = 40  # frames a second
 STEP = timedelta(seconds=10)
 
 
@@ -35,6 +37,7 @@ def main():
     print("Downlinking three stored orbits.", flush=True)
     for _ in range(STORED_FRAMES):
         publish(client, onboard_time := onboard_time + STEP, satellite.tick())
+        time.sleep(1 / DOWNLINK_RATE)
 
     print("Live, at ten times the real pace. Enter breaks or mends the wheel.", flush=True)
     while True:
