@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from agent.blocks import SECOND, State
+from agent.blocks import SECOND, Ints, State
 from agent.config.site import Site
 from agent.detecting.evidence import Evidence
 from agent.errors import InputError
@@ -77,6 +77,7 @@ class Retraining:
         self._inputs, self._trained_inputs = fingerprint(site), ""
         self._referenced = any(group.reference for group in site.groups)
         self._flight: Future[Attempt] | None = None
+        self._meanwhile: list[tuple[str, Ints]] = []  # ticks that the running training has not seen
         self._retry_at, self._retry_after = 0, _FIRST_RETRY
 
     @property
@@ -88,8 +89,9 @@ class Retraining:
         return self._referenced and self._inputs != self._trained_inputs
 
     def advance(self, evidence: Sequence[Evidence]) -> None:
-        for part in evidence:
-            self.schedules[part.group].advance(part.times)
+        self._meanwhile += [(part.group, part.times) for part in evidence]
+        if self._flight is None:
+            self._catch_up()
 
     def start_if_due(self, request: Callable[[], Request], now: int) -> None:
         if self._flight is None and now >= self._retry_at:
@@ -110,12 +112,14 @@ class Retraining:
         if error:
             log.warning("training broke off and will be tried again: %s", error)
             self.refusal = "training broke off and will be tried again; the log says why"
+            self._catch_up()
             self._retry_at = now + self._retry_after
             self._retry_after = min(2 * self._retry_after, _LAST_RETRY)
             return None
         attempt = flight.result()
         for group, rows in attempt.rows.items():
             self.schedules[group].trained(rows)
+        self._catch_up()
         self.wanted, self.refusal, self._retry_after = False, attempt.refusal, _FIRST_RETRY
         self._trained_inputs = self._inputs
         return attempt
@@ -133,3 +137,8 @@ class Retraining:
         self._trained_inputs = state["inputs"]
         for group in self.schedules.keys() & state["schedules"].keys():
             self.schedules[group].restore(state["schedules"][group])
+
+    def _catch_up(self) -> None:
+        for group, times in self._meanwhile:
+            self.schedules[group].advance(times)
+        self._meanwhile = []
