@@ -12,19 +12,23 @@ import shutil
 import site
 import socket
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, chdir, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from actors.reaper import reaping
+from actors.reaper import kill, reaping
 from agent.config.cluster import Cluster
 from agent.errors import InputError
 from agent.storage.directory import token
 
+log = logging.getLogger(__name__)
+
+_STARTS = 3
 _OBJECT_STORE_BYTES = 512 << 20
 _LONGEST_TEMP_FOLDER = 24  # Ray adds 80 bytes to it, and a socket's path ends at 107
 _KEPT_WORKER_LOGS = 100
@@ -42,6 +46,7 @@ _EMBEDDED = {
     "RAY_ROTATION_MAX_BYTES": str(4 << 20),
     "RAY_ROTATION_BACKUP_COUNT": "1",
     "RAY_task_events_max_num_task_in_gcs": "2000",
+    "RAY_worker_niceness": "0",  # at Ray's 15, any other program would starve the gateway
     # A training worker gives its memory back after half a minute without work.
     "RAY_num_workers_soft_limit": "0",
     "RAY_idle_worker_killing_time_threshold_ms": "30000",
@@ -101,22 +106,11 @@ def cluster(
     os.environ.update(private_environment(home) if folder else _joining_environment(settings))
     import ray
 
-    where = _embedded(settings, folder) if folder else {"address": settings.address}
-    try:
-        with chdir("/"):  # Ray's workers import from its working directory before all else
-            context = ray.init(
-                namespace=namespace, logging_level=logging.ERROR, log_to_driver=not quiet, **where
-            )
-    except Exception as error:  # Ray raises the bare class too
-        if folder:
-            raise SystemExit(
-                f"causewatch: Ray did not start. The machine may be too busy, so start again; "
-                f"the logs are in {folder}/session_latest/logs. Ray says: {error}"
-            ) from None
-        raise InputError(
-            f"cannot join the Ray cluster at {settings.address}: check the address and the "
-            f"token, and that this machine is one of its nodes ({error})"
-        ) from None
+    init = partial(
+        ray.init, namespace=namespace, logging_level=logging.ERROR, log_to_driver=not quiet
+    )
+    with chdir("/"):  # Ray's workers import from its working directory before all else
+        context = _start(init, settings, folder) if folder else _join(init, settings)
     with ExitStack() as stack:
         if folder:
             stack.callback(shutil.rmtree, folder, ignore_errors=True)
@@ -127,6 +121,32 @@ def cluster(
             os.environ.get("RAY_AUTH_TOKEN_PATH"),
             folder / "session_latest" / "logs" if folder else None,
         )
+
+
+def _start(init: Callable[..., Any], settings: Cluster, folder: Path) -> Any:
+    """Ray gives its parts a fixed time to come up, which a slow or busy machine can miss."""
+    others = set(psutil.Process().children(recursive=True))
+    for _ in range(_STARTS):
+        try:
+            return init(**_embedded(settings, folder))
+        except Exception as error:  # Ray raises the bare class
+            failure = error
+            log.warning("Ray did not come up: %s", error)
+            kill(set(psutil.Process().children(recursive=True)) - others)
+    raise SystemExit(
+        f"causewatch: Ray did not start in {_STARTS} tries ({failure}). "
+        f"Its logs are in {folder}/session_latest/logs"
+    )
+
+
+def _join(init: Callable[..., Any], settings: Cluster) -> Any:
+    try:
+        return init(address=settings.address)
+    except Exception as error:  # of many kinds, by how far it came
+        raise InputError(
+            f"cannot join the Ray cluster at {settings.address}: check the address and the "
+            f"token, and that this machine is one of its nodes ({error})"
+        ) from None
 
 
 def _joining_environment(settings: Cluster) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,11 +19,18 @@ from agent.live.retraining import Attempt, Request, retrain
 _Worker = tuple[str, int]  # node and process
 
 
+def _give_way() -> None:
+    """Scoring goes before training. On Linux this holds for the calling thread alone."""
+    os.nice(10)
+
+
 @ray.remote(num_cpus=1, max_retries=5, scheduling_strategy="SPREAD")
 def train_block(function: Callable[[Any], Any], job: Any) -> tuple[_Worker, Parcel]:
     """A worker needs no file: each job holds its targets and their screened inputs."""
-    with threadpool_limits(1):
-        return (ray.get_runtime_context().get_node_id(), os.getpid()), Parcel(function(job))
+    # Only this thread gives way, because Ray may later restart an actor in this process.
+    with threadpool_limits(1), ThreadPoolExecutor(1, initializer=_give_way) as thread:
+        result = thread.submit(function, job).result()
+    return (ray.get_runtime_context().get_node_id(), os.getpid()), Parcel(result)
 
 
 class CoordinatorActor:
@@ -30,6 +38,7 @@ class CoordinatorActor:
 
     def __init__(self) -> None:
         start_actor()
+        _give_way()
         self._workers: set[_Worker] = set()
 
     def __repr__(self) -> str:

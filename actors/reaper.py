@@ -6,7 +6,7 @@ minute more. So a small process waits for its input to close, and then kills wha
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -21,15 +21,19 @@ def reaping() -> Iterator[None]:
         yield
 
 
+def kill(processes: Iterable[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
 def _reap(pids: list[int]) -> None:
     doomed = []
     for pid in pids:
         with suppress(psutil.NoSuchProcess):
             doomed.append(psutil.Process(pid))  # which notices if the id is given to another
     sys.stdin.read()
-    for process in doomed:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
+    kill(doomed)
 
 
 if __name__ == "__main__":

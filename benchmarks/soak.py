@@ -1,7 +1,7 @@
 """A soak: `python -m benchmarks.soak [--days N]`.
 
 Months of event time pass through the real agent, with a fault and a retraining each day. Memory,
-disk and open files are flat if the last third of the run stays within a tenth of the middle one.
+disk and open files are flat if the last third of the run is level with the middle one.
 """
 
 import argparse
@@ -12,13 +12,13 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 
-from benchmarks.speed.stand import Stand, shares
+from benchmarks.speed.stand import Stand
 from tests.streams import Plant
 
 _TICKS_A_DAY, _FAULT_TICKS = 1440, 40
 _SECONDS_A_DAY = 10
-_GROWTH = 1.1
-_FLAT = ("memory MB", "state MB", "open files", "threads")
+# The journal of messages is deleted 16 MB at a time, so the state goes up and down.
+_MOST_GROWTH = {"memory MB": 1.03, "state MB": 1.15, "open files": 1.01, "threads": 1.01}
 
 
 def megabytes(folder):
@@ -30,16 +30,18 @@ def megabytes(folder):
 
 
 def usage(stand):
-    """Training workers come and go, so they are left out."""
-    agent, files, threads = stand.agent, 0, 0
+    """Memory is what no file backs, which other programs cannot change by sharing a library.
+
+    Training workers come and go, so they are left out.
+    """
+    agent, memory, files, threads = stand.agent, 0, 0, 0
     workers = agent.actor("IDLE") + agent.actor("train_block")
     for process in set(agent.processes()) - set(workers):
         with suppress(psutil.NoSuchProcess):
+            memory += process.memory_info().rss - process.memory_info().shared
             files, threads = files + process.num_fds(), threads + process.num_threads()
-    memory = stand.memory()
-    del memory["workers"]
     return {
-        "memory MB": 1000 * memory.total(),
+        "memory MB": memory / 1e6,
         "state MB": megabytes(agent.state_dir),
         "open files": files,
         "threads": threads,
@@ -63,8 +65,6 @@ def soak(days):
             stand.hose.pace(packed, len(plant.groups), len(packed) / _SECONDS_A_DAY)
             stand.agent.settle(samples, 600)
             stand.agent.until(lambda: not stand.agent.status["training"], "the training", 600)
-            if 3 * day % days < 3:
-                shares("Memory", stand.memory(), "GB")
             readings[day] = usage(stand)
             print(f"day {day:3}:", *(f"{v:.1f} {k}," for k, v in readings[day].items()), flush=True)
     return pd.DataFrame(readings).T
@@ -77,7 +77,9 @@ def main():
     readings = soak(days)
     thirds = readings.groupby((readings.index - 1) * 3 // days).median()
     print(thirds.set_axis(["first third", "middle third", "last third"]).round(1).to_string())
-    grown = [name for name in _FLAT if thirds[name][2] > _GROWTH * thirds[name][1]]
+    grown = [
+        name for name, most in _MOST_GROWTH.items() if thirds[name][2] > most * thirds[name][1]
+    ]
     print(f"{(time.monotonic() - start) / 60:.0f} min; grown: {', '.join(grown) or 'nothing'}")
     sys.exit(bool(grown))
 

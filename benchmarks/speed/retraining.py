@@ -4,7 +4,7 @@ from benchmarks.speed.rows import Row
 from benchmarks.speed.stand import Stand, shares
 from tests.streams import Plant
 
-_CHANNELS, _ROWS = 2000, 4000
+_CHANNELS, _ROWS = 3000, 4000
 _FLOOR = 1.6
 
 
