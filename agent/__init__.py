@@ -10,12 +10,32 @@ from agent.errors import InputError
 
 if TYPE_CHECKING:
     from agent.api import Model, Reading, Scan, Watcher, fit, scan
+    from agent.graphs.comparison import compare_graphs
+    from agent.graphs.granger import granger_test
+    from agent.graphs.learners import learn_graph
+    from agent.graphs.solvers import solve
+    from agent.graphs.stationarity import adf
+    from agent.graphs.streaming import StreamingGGM, fit_ggm
 
-__all__ = ["InputError", "Model", "Reading", "Scan", "Watcher", "fit", "scan"]
+__all__ = [
+    "InputError", "Model", "Reading", "Scan", "StreamingGGM", "Watcher", "adf", "compare_graphs",
+    "fit", "fit_ggm", "granger_test", "learn_graph", "scan", "solve",
+]  # fmt: skip
+
+_METHODS = {
+    "compare_graphs": "comparison",
+    "granger_test": "granger",
+    "learn_graph": "learners",
+    "solve": "solvers",
+    "adf": "stationarity",
+    "StreamingGGM": "streaming",
+    "fit_ggm": "streaming",
+}
 
 
 def __getattr__(name: str) -> object:
     # The engine takes a second to load, which `causewatch --help` should not wait for.
-    if name in __all__:
-        return getattr(import_module("agent.api"), name)
-    raise AttributeError(f"module 'agent' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'agent' has no attribute {name!r}")
+    module = f"graphs.{_METHODS[name]}" if name in _METHODS else "api"
+    return getattr(import_module(f"agent.{module}"), name)

@@ -16,6 +16,11 @@ def layout(**fields: Any) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
+def opaque(records: Records) -> Records:
+    """A view without fields, which NumPy copies many times faster."""
+    return records.view(f"V{records.itemsize}")
+
+
 def to_state(records: Records) -> State:
     """Stored field by field, so that a later version can add one."""
     return {"shape": list(records.shape), "fields": _fields(records)}
@@ -51,11 +56,10 @@ def places(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
 
 def rearranged(records: Records, order: Ints, blank: Records | None = None) -> Records:
     """The records at `order` along the last axis, and `blank` (or zeros) where that is -1."""
-    result = np.zeros((*records.shape[:-1], len(order)), records.dtype)
-    if blank is not None:
-        result[...] = blank
-    result[..., order >= 0] = records[..., order[order >= 0]]
-    return result
+    filler = np.zeros((), records.dtype) if blank is None else blank
+    result = np.full((*records.shape[:-1], len(order)), opaque(filler))
+    result[..., order >= 0] = opaque(records)[..., order[order >= 0]]
+    return result.view(records.dtype)
 
 
 class Recent:
@@ -79,11 +83,12 @@ class Recent:
     def extend(self, times: Ints, rows: Records) -> None:
         times, rows = times[-self._size :], rows[-self._size :]
         if self._end + len(times) > len(self._times):
-            self._times[: self._size], self._rows[: self._size] = self.times, self.rows
+            self._times[: self._size] = self.times
+            opaque(self._rows)[: self._size] = opaque(self.rows)
             self._end = self._size
         span = slice(self._end, self._end + len(times))
         self._times[span], self._end = times, span.stop
-        self._rows[span] = rows
+        opaque(self._rows)[span] = opaque(rows)
 
     def rearrange(self, order: Ints) -> None:
         self._rows = rearranged(self._rows, order, self._blank)

@@ -4,9 +4,9 @@ Each command is the function of that name in the module of that name. Those modu
 engine, Ray and paho inside their functions, so that `--help` need not wait for them.
 """
 
+import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -27,8 +27,6 @@ def application() -> typer.Typer:
         """Learn how a site's telemetry channels drive each other, and name the one at fault."""
 
     for name in COMMANDS:
-        if not find_spec(f"agent.cli.{name}"):
-            continue
         command = getattr(import_module(f"agent.cli.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
@@ -39,6 +37,10 @@ def application() -> typer.Typer:
 
 def main() -> None:
     """Exit with status 0 on success, and 2 with one message on bad input or usage."""
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a channel's name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         application()(prog_name="causewatch")
     except InputError as error:

@@ -17,20 +17,22 @@ RefitName = Literal[
 class Detection(Section):
     """The defaults are meant for all data; `sensitivity` is the one knob."""
 
-    sensitivity: float = Field(1.0, gt=0, le=100)
+    sensitivity: float = Field(default=1.0, gt=0, le=100)
     """False incidents per day and site that the operator will put up with."""
-    detectors: tuple[DetectorName, ...] = Field(("forecast", "opuad", "granger"), min_length=1)
-    gap: int = Field(5, ge=1)
+    detectors: tuple[DetectorName, ...] = Field(
+        default=("forecast", "opuad", "granger"), min_length=1
+    )
+    gap: int = Field(default=5, ge=1)
     """A silence of more steps than this is a gap, which no lag spans."""
-    standing_after: int = Field(1000, ge=50)
+    standing_after: int = Field(default=1000, ge=50)
     """Ticks after which a disturbance becomes standing and its channels are rebased."""
-    lags: int = Field(3, ge=1, le=24)
+    lags: int = Field(default=3, ge=1, le=24)
     seasons: tuple[Duration, ...] | None = None
     """Periods such as an orbit or a day. Left out, they are found from the data."""
-    warmup: int = Field(300, ge=100)
+    warmup: int = Field(default=300, ge=100)
     """Ticks that the first model needs when there is no reference."""
-    retrain: Duration = Field(parse_duration("1d"), gt=0)
-    history: int = Field(20_000, ge=100)
+    retrain: Duration = Field(default=parse_duration("1d"), gt=0)
+    history: int = Field(default=20_000, ge=100)
     """The most ticks per group that a model is trained on."""
     solver: SolverName = "shotgun"
     refit: RefitName = "ggm-c"

@@ -46,8 +46,9 @@ class Bank:
         other = model.cycles["period"] != cycles["period"]
         cycles[other] = model.cycles[other]
         silence = np.maximum(habits["silence"], model.habits["silence"])
+        heard = habits["heard"].copy()
         habits[...] = model.habits
-        habits["silence"] = silence
+        habits["silence"], habits["heard"] = silence, heard
 
         self.forecast = Forecast(model.equations, model.limits)
         self._mutual = MutualTests(model.pairs, own)
@@ -80,10 +81,13 @@ class Bank:
         errors = residuals["error"].reshape(len(signals), -1, 2)
         findings["residuals"][:, known] = errors / usual_error(self.forecast.limits).reshape(-1, 2)
         scales = model.equations.scales[known]
-        forecast = findings["value"][:, known] - errors[..., 1] * scales["spread"]
+        # The same-tick equation is the more exact, but reads channels that may follow a fault.
+        lagged = scores[..., 0::2].max(axis=0) > np.maximum(scores[..., 1::2].max(axis=0), 0.8)
+        error = np.where(lagged, errors[..., 0], errors[..., 1])
+        forecast = findings["value"][:, known] - error * scales["spread"]
         findings["expected"][:, known] = np.where(scales["spread"] > 0, forecast, scales["centre"])
         if "forecast" in wanted:
-            signs[Sign.RESIDUAL, :, known] = np.maximum(scores[:, 0::2], scores[:, 1::2])
+            signs[: Sign.RESIDUAL + 1, :, known] = np.maximum(scores[..., 0::2], scores[..., 1::2])
             signs[Sign.SEASON, :, known] = seasons.watch(
                 learnt["cycles"], signals, own[known], rarity
             )

@@ -13,17 +13,25 @@ EPISODE = layout(
     calm="i8",  # ticks since its latest alarm
     hot="i8",  # ticks in alarm in it
     streak="i8",  # alarms in a row
-    peak="f8",  # of the residual score in it
-    habit="f8",  # what brief residual alarms of the past have added to the alarm level
+    peak="f8",  # its largest spike
+    habit="f8",  # the spike that brief disturbances of the past have made usual
     standing="?",
     excused=("u1", _SIGNS),  # signs that were showing when it was rebased, and still are
     quiet=("i8", _SIGNS),  # ticks since each sign last showed
     restored="i8",  # ticks for which a standing channel has behaved as it used to
 )
+MOOD = layout(calm="i8", hot="i8", weariness="f8")
+"""Of a whole group. Each blip makes it wearier: what its single samples must pass rises."""
+
 LULL = 50
 """Calm ticks that end a disturbance."""
+NEARLY = 0.8
+"""Symptoms that have lasted this share of their fault's time are rebased along with it."""
 _BRIEF = 30
-_HABIT_FADING = 2e-4
+_ABOVE_HABIT, _HABIT_FADING = 1.3, 5e-5
+_WEARINESS_PER_CHANNEL, _MOST_WEARINESS_A_BLIP, _WEARINESS_FADING = 0.02, 0.2, 5e-4
+# Against chatter: an alarm that has lasted needs less evidence to go on than it did to begin.
+_HYSTERESIS, _LASTED, _LAPSE = 1.5, 10, 15
 # When the old behaviour returns, the rebased equations object at once and the old ones need a
 # few ticks to agree. An alarm on a standing channel waits for that.
 _STANDING_DELAY = 10
@@ -31,29 +39,44 @@ _STANDING_DELAY = 10
 
 @kernel
 def weigh(
-    episodes: Records, columns: Ints, signs: Floats, former: Floats, findings: Records
+    episodes: Records,
+    mood: Records,
+    columns: Ints,
+    signs: Floats,
+    former: Floats,
+    findings: Records,
 ) -> None:
     """Fill in the scores of `findings` from `signs` (signs, ticks, columns).
 
     `former` (ticks, columns) scores each standing channel by the equations that it had before.
     """
+    group = mood[0]
     for t in range(len(findings)):
+        alarm, weariness = False, group.weariness
         for i in range(len(columns)):
             episode, finding = episodes[columns[i]], findings[t, i]
             judged, unchanged = False, former[t, i] < 1.0
-            aside, strongest = 0.0, 0
+            aside, strongest, score = 0.0, 0, 0.0
             for sign in range(_SIGNS):
-                score = signs[sign, t, i]
-                judged |= score == score and sign < Sign.STUCK.value or score >= 1.0
-                episode.quiet[sign] = 0 if score >= 1.0 else episode.quiet[sign] + 1
+                size = signs[sign, t, i]
+                judged |= (size == size and sign < Sign.STUCK.value) or size >= 1.0
+                if sign == Sign.SPIKE.value:
+                    episode.peak = size if size > episode.peak else episode.peak
+                    size /= max(episode.habit, 1.0) + weariness
+                elif sign == Sign.RANGE.value or sign == Sign.SEASON.value:
+                    size /= 1.0 + weariness
+                elif (
+                    sign == Sign.RESIDUAL.value and episode.hot > _LASTED and episode.calm < _LAPSE
+                ):
+                    size *= max(_HYSTERESIS - 2.0 * weariness, 1.0)
+                episode.quiet[sign] = 0 if size >= 1.0 else episode.quiet[sign] + 1
                 episode.excused[sign] &= episode.quiet[sign] < LULL
                 if episode.excused[sign]:
-                    unchanged &= not score >= 1.0
-                elif sign != Sign.RESIDUAL.value and score > aside:
-                    aside, strongest = score, sign
-            residual = signs[Sign.RESIDUAL.value, t, i]
-            residual = residual if residual == residual else 0.0
-            score = max(residual / (1.0 + episode.habit), aside)
+                    unchanged &= not size >= 1.0
+                    continue
+                score = size if size > score else score
+                if sign > Sign.RESIDUAL.value and size > aside:
+                    aside, strongest = size, sign
 
             if episode.standing:
                 episode.restored = episode.restored + 1 if unchanged else 0
@@ -64,10 +87,18 @@ def weigh(
             episode.calm = 0 if score >= 1.0 else episode.calm + 1
             if episode.age or score >= 1.0:
                 episode.age, episode.hot = episode.age + 1, episode.hot + (score >= 1.0)
-                episode.peak = max(episode.peak, residual)
-            if episode.age and episode.calm >= LULL:
+            if episode.calm >= LULL:
                 if episode.hot <= _BRIEF:
-                    episode.habit = max(episode.habit, episode.peak - 1.0)
+                    episode.habit = max(episode.habit, _ABOVE_HABIT * episode.peak)
                 episode.age, episode.hot, episode.peak = 0, 0, 0.0
             finding.score = score if judged else np.nan
             finding.aside, finding.sign, finding.standing = aside, strongest, episode.standing
+            alarm |= score >= 1.0
+
+        group.weariness *= 1.0 - _WEARINESS_FADING
+        group.calm, group.hot = 0 if alarm else group.calm + 1, group.hot + alarm
+        if group.hot and group.calm >= _BRIEF:
+            if group.hot <= _BRIEF:
+                others = _WEARINESS_PER_CHANNEL * (len(columns) - 1)
+                group.weariness += min(others, _MOST_WEARINESS_A_BLIP)
+            group.hot = 0

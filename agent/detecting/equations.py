@@ -115,8 +115,9 @@ class Forecaster:
         depth, terms = equations.lags + 1, equations.terms
         self._inputs = (terms["source"] * depth + terms["lag"]).astype(np.uint32)
         self._weights = terms["weight"].copy()
-        # Per column and lag, newest first: the value in standard units, and how far to doubt it.
-        self._past = np.zeros((len(self._scales), depth, 2), np.float32)
+        # Per column and lag, newest first, in standard units: the value, how far to doubt it, and
+        # the value as other channels read it.
+        self._past = np.zeros((len(self._scales), depth, 3), np.float32)
         # Per column: what its own forecast is off by for its own sake, and ticks since it was unknown.
         self._own = np.zeros((len(self._scales), 2), np.float32)
 
@@ -146,14 +147,16 @@ def _forecast(
     weights: Floats,
     residuals: Records,
 ) -> None:
-    depth, flat = past.shape[1], past.reshape(-1, 2)
+    depth, flat = past.shape[1], past.reshape(-1, 3)
     for t in range(len(samples)):
         for c in range(len(scales)):
             sample, scale = samples[t, c], scales[c]
             bridged = max(skipped[t], 0) * scale.roughness
             for lag in range(depth - 1, 0, -1):
                 past[c, lag, 0] = past[c, lag - 1, 0]
+                past[c, lag, 2] = past[c, lag - 1, 2]
                 past[c, lag, 1] = past[c, lag - 1, 1] + bridged
+            beyond = 0.0
             known = sample.value == sample.value
             if not known:
                 value, rounding, doubt = 0.0, 0.0, _UNKNOWN
@@ -164,11 +167,13 @@ def _forecast(
                 value = min(max((sample.value - scale.centre) * unit, -_FARTHEST), _FARTHEST)
                 grid = min(sample.resolution * unit, _COARSEST)
                 rounding = 0.5 * grid if grid > 2.0 * scale.resolution else 0.0
-                doubt = rounding + max(value - scale.high, scale.low - value, 0.0)
+                # Outside its usual range an input may act in full, or have saturated.
+                beyond = 0.5 * (value - min(max(value, scale.low), scale.high))
+                doubt = rounding + abs(beyond)
                 if sample.age:
                     stale = _UNKNOWN * scale.roughness * np.sqrt(sample.age)
                     doubt += min(stale, _UNKNOWN + abs(value))
-            past[c, 0, 0], past[c, 0, 1] = value, doubt
+            past[c, 0, 0], past[c, 0, 1], past[c, 0, 2] = value, doubt, value - beyond
             own[c, 0] = rounding + bridged
             own[c, 1] = 0 if not known else 1 if skipped[t] == GAP else min(own[c, 1] + 1, depth)
 
@@ -184,7 +189,7 @@ def _forecast(
                 forecast += weights[k] * flat[inputs[k], 0]
                 gain += abs(weights[k])
             for k in range(np.uint32(row.others), np.uint32(row.stop)):
-                drive += weights[k] * flat[inputs[k], 0]
+                drive += weights[k] * flat[inputs[k], 2]
                 slack += abs(weights[k]) * flat[inputs[k], 1]
             ready = own[row.target, 1] == depth and samples[t, row.target].age == 0
             residual.error = past[row.target, 0, 0] - forecast - drive if ready else np.nan

@@ -12,13 +12,14 @@ from agent.records import Records, layout
 class Sign(IntEnum):
     """The ways in which a channel can look abnormal."""
 
-    RESIDUAL = 0  # its equations miss it
-    RANGE = 1  # OPUAD
-    SEASON = 2
-    GRANGER = 3
-    GGM = 4
-    STUCK = 5
-    SILENT = 6
+    SPIKE = 0  # its equations miss it by far
+    RESIDUAL = 1  # or keep missing it
+    RANGE = 2  # OPUAD
+    SEASON = 3
+    GRANGER = 4
+    GGM = 5
+    STUCK = 6
+    SILENT = 7
 
 
 FINDING = layout(

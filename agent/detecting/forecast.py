@@ -23,13 +23,13 @@ class Forecast:
         self._forecaster = Forecaster(equations)
 
     def judge(self, signals: Signals) -> tuple[Floats, Records]:
-        """Scores and residuals, both (ticks, equations)."""
+        """Scores (2, ticks, equations) of each residual alone and of their run; and the residuals."""
         residuals = self._forecaster.residuals(signals)
-        scores = np.empty(residuals.shape)
+        scores = np.empty((2, *residuals.shape))
         examine(residuals, self.limits, self.watches, scores)
         return scores, residuals
 
-    def rebase(self, rows: Ints, recent: Signals, trained: Records, rarity: float) -> None:
+    def rebase(self, rows: Ints, recent: Signals, trained: Records, level: float) -> None:
         """Take `recent` as normal for these equations, with limits no tighter than `trained`."""
         residuals = Forecaster(self.equations).residuals(recent)
         for e in rows:
@@ -40,8 +40,9 @@ class Forecast:
             offset = self.watches["offset"][e] = np.median(known["error"][-_LEVEL_ROWS:])
             floor = trained["knee"][e] * np.sinh(1 / trained["slope"][e])
             errors = known["error"].astype(np.float64) - offset
-            limits = calibrate(errors, known["drive"], floor, rarity)
+            limits = calibrate(errors, known["drive"], floor, level)
             limits["running"] = np.maximum(limits["running"], trained["running"][e])
+            limits["tracking"] = trained["tracking"][e]
             self.limits[e] = limits
 
     def select(self, rows: Ints) -> "Forecast":

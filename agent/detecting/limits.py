@@ -15,7 +15,7 @@ from agent.compiled import kernel
 from agent.records import Records, layout
 
 SPANS = (8, 30, 100, 8, 30, 100, 30, 100)
-_MEANS, _POWERS, _GAINS = range(3), range(3, 6), range(6, 8)
+_POWERS = range(3, 6)  # the means come before these, and the gains after
 _RATES = tuple(2 / (span + 1) for span in SPANS)
 
 LIMITS = layout(
@@ -29,6 +29,8 @@ WATCH = layout(
     offset="f4",  # drift that has been followed
     width="f4",  # how much noisier than in training calm residuals have become, less 1
     running=("f4", len(SPANS)),
+    shift="f4",  # the mean error in the present alarm
+    deadband="f4",  # what is forgiven after a large shift
 )
 
 # One wild sample may move a running statistic by only so much.
@@ -37,12 +39,18 @@ _DRIVE_CLIP = 2.0
 # Running statistics stop just past their limits, so that an alarm ends soon after its fault.
 _CEILING = 1.1
 # Real residuals are never quite normal or independent.
-_MARGIN = 1.15
+_MARGIN = 1.3
+# With no other channel to bear it out, a forecast is weaker evidence than the range rule.
+_LONE_MARGIN = 2.4
+# A limit is this far above what normal data reached more than once.
+_ABOVE_RECURRING = 1.2
+_STRETCHES = 8
 # Slow data gets the false alarms of this many ticks a day, or a limit would be no evidence at all.
 _FEWEST_TICKS_A_DAY = 2000
-_TRACKING = 0.06
-_STEADY_SHARE = 0.3
-_WIDENING = 0.003
+_TRACKING, _STEADY_SHARE, _WIDENING = 0.02, 0.2, 0.05
+# Equipment seldom returns exactly to where it was. After a shift of more than a few usual errors,
+# this share of the rest counts as back to normal, and fades over some hundred ticks.
+_FORGIVEN, _SMALL_SHIFT, _FADING = 0.3, 3.0, 0.0025
 _INNER, _OUTER = 0.8, 0.995
 _NORMAL = NormalDist()
 
@@ -52,33 +60,37 @@ def ticks_per_false_alarm(sensitivity: float, step: int, channels: int) -> float
     return max(DAY / step, _FEWEST_TICKS_A_DAY) * channels / sensitivity
 
 
-def calibrate(errors: Floats, drives: Floats, floor: float, rarity: float) -> Records:
+def alarm_level(rarity: float, channels: int) -> float:
+    """The normal deviate that each statistic of a site must pass, for `ticks_per_false_alarm`."""
+    return -(_MARGIN if channels > 1 else _LONE_MARGIN) * _NORMAL.inv_cdf(min(0.05 / rarity, 1e-3))
+
+
+def tracking(standardised: Floats) -> float:
+    """A channel whose level wandered in training will wander on, and its drift is followed."""
+    wander = np.var([part.mean() for part in np.array_split(standardised, 5)])
+    return _TRACKING * float(np.clip((wander - _STEADY_SHARE) / (1 - _STEADY_SHARE), 0, 1))
+
+
+def calibrate(errors: Floats, drives: Floats, floor: float, level: float) -> Records:
     """One record of LIMITS, from residuals on data that the equation was not fitted to.
 
-    `floor` is the least noise to assume, and `rarity` is `ticks_per_false_alarm`.
+    `floor` is the least noise to assume, and `level` is `alarm_level`.
     """
     limits = np.zeros((), LIMITS)
     knee, slope = _tails(np.abs(errors), floor)
     normal = slope * np.arcsinh(errors / knee)
-    level = -_MARGIN * _NORMAL.inv_cdf(min(0.05 / rarity, 1e-3))
-    limits["knee"], limits["slope"], limits["spike"] = knee, slope, level
-
-    # Residuals whose level wandered in training will wander on, and are followed.
-    stretches = np.array([part.mean() for part in np.array_split(normal, 5)])
-    wander = np.mean(stretches**2) / max(np.mean(normal**2), 1.0)
-    limits["tracking"] = _TRACKING * max(wander - _STEADY_SHARE, 0.0)
+    limits["knee"], limits["slope"] = knee, slope
+    limits["spike"] = max(level, _recurring(np.abs(normal)))
 
     running = _running(normal, np.require(drives, np.float64, "CW"))
     for i, span in enumerate(SPANS):
         # As a normal deviate, by Wilson and Hilferty's cube root for a power.
         unit = math.sqrt(2 / (9 * span)) if i in _POWERS else 1 / math.sqrt(span)
         seen = np.maximum(np.cbrt(running[i] + 1) - 1, 0) if i in _POWERS else np.abs(running[i])
-        inflation = (
-            max(_quantiles(seen, _OUTER)[0] / 2.81, math.sqrt(np.mean(seen**2)), unit) / unit
-        )
+        spread = max(_quantiles(seen, _OUTER)[0] / 2.81, math.sqrt(np.mean(seen**2)), unit)
         # The fewer independent stretches the history holds, the less it says about their spread.
-        doubt = math.sqrt(1 + 3 * max(span, inflation**2) / len(errors))
-        limit = level * inflation * doubt * unit
+        doubt = math.sqrt(1 + 3 * max(span, (spread / unit) ** 2) / len(errors))
+        limit = max(level * spread * doubt, _recurring(seen))
         limits["running"][i] = (1 + limit) ** 3 - 1 if i in _POWERS else limit
     return limits
 
@@ -86,6 +98,12 @@ def calibrate(errors: Floats, drives: Floats, floor: float, rarity: float) -> Re
 def usual_error(limits: Records) -> Floats:
     """The standard deviation of the normal residual that would be as rarely large."""
     return limits["knee"] * np.sinh(3 / limits["slope"]) / 3
+
+
+def _recurring(sizes: Floats) -> float:
+    """Above the largest size that two separate stretches reach. One alone may have been a fault."""
+    peaks = np.maximum.reduceat(sizes, np.arange(_STRETCHES) * len(sizes) // _STRETCHES)
+    return _ABOVE_RECURRING * float(np.sort(peaks)[-2])
 
 
 def _quantiles(values: Floats, *shares: float) -> Floats:
@@ -120,16 +138,19 @@ def _running(normal: Floats, drives: Floats) -> Floats:
 
 @kernel
 def examine(residuals: Records, limits: Records, watches: Records, scores: Floats) -> None:
-    """Fill `scores` (ticks, equations), where 1 is the alarm level, and recentre `residuals`."""
+    """Fill `scores` (2, ticks, equations), for the residual alone and for the running statistics.
+
+    1 is the alarm level. `residuals` are recentred in place.
+    """
     for t in range(len(residuals)):
         for e in range(len(limits)):
             residual, limit, watch = residuals[t, e], limits[e], watches[e]
             residual.error -= watch.offset
-            error, score = residual.error, 0.0
+            error, size, score = residual.error, 0.0, 0.0
+            knee = limit.knee * (1.0 + watch.width)
             if error == error:
-                size = max(abs(error) - residual.slack, 0.0) / (limit.knee * (1.0 + watch.width))
+                size = max(abs(error) - residual.slack - watch.deadband, 0.0) / knee
                 size = limit.slope * math.log(size + math.sqrt(size * size + 1.0))
-                score = size / limit.spike
                 u = math.copysign(min(size, _CLIP), error)
                 drive = min(max(residual.drive, -_DRIVE_CLIP), _DRIVE_CLIP)
                 for i in range(len(SPANS)):
@@ -140,8 +161,19 @@ def examine(residuals: Records, limits: Records, watches: Records, scores: Float
             for i in range(len(SPANS)):
                 now = watch.running[i] if 3 <= i < 6 else abs(watch.running[i])
                 score = max(score, now / limit.running[i])
-            scores[t, e] = score
-            if error == error and score < 1.0:
-                watch.offset += limit.tracking * error
-                growth = _WIDENING * limit.tracking / _TRACKING * (u * u - 1.0)
+            scores[0, t, e], scores[1, t, e] = size / limit.spike, score
+            if error != error:
+                continue
+
+            usual = knee / limit.slope
+            watch.deadband *= 1.0 - _FADING
+            if score >= 1.0:
+                most = 2.0 * abs(watch.shift) + _CLIP * usual
+                watch.shift += 0.05 * (min(max(error, -most), most) - watch.shift)
+                forgiven = _FORGIVEN * (abs(watch.shift) - _SMALL_SHIFT * usual)
+                watch.deadband = max(watch.deadband, forgiven)
+            else:
+                watch.shift = 0.0
+                watch.offset += limit.tracking * min(max(error, -4.0 * usual), 4.0 * usual)
+                growth = _WIDENING * limit.tracking * (u * u - 1.0)
                 watch.width = max(watch.width + growth * (1.0 + watch.width), 0.0)

@@ -7,16 +7,14 @@ import numpy as np
 from agent.blocks import Block, Channel, Flags, Floats, Ints, State
 from agent.config.detection import Detection
 from agent.detecting.bank import Bank
-from agent.detecting.episodes import EPISODE, LULL, weigh
-from agent.detecting.evidence import NOTHING, Evidence, Sign
+from agent.detecting.episodes import EPISODE, LULL, MOOD, NEARLY, weigh
+from agent.detecting.evidence import FINDING, NOTHING, Evidence, Sign
 from agent.detecting.signals import UNSEEN, Conditioner, Signals, skipped_steps
 from agent.detecting.standing import Sentinel
 from agent.learning.model import GroupModel
-from agent.records import Recent, Records, from_state, places, rearranged, to_state
+from agent.records import Recent, Records, from_state, opaque, places, rearranged, to_state
 
 _RECENT_TICKS = 300
-# Symptoms that began a little after their fault are rebased along with it.
-_NEARLY = 0.8
 
 
 class Monitor:
@@ -28,7 +26,7 @@ class Monitor:
         self._conditioner, self._recent = Conditioner(), Recent(_RECENT_TICKS, UNSEEN)
         self._bank, self._sentinel = Bank(settings), Sentinel()
         self._episodes = np.zeros(0, EPISODE)
-        self._ticks = 0
+        self._ticks, self._mood = 0, np.zeros(1, MOOD)
         self._arrange(())
 
     def adopt(self, model: GroupModel) -> None:
@@ -52,7 +50,7 @@ class Monitor:
         for channel, series in (foreign or {}).items():
             if channel in self._place:
                 values[:, self._place[channel]] = series
-        findings = np.full((len(block), len(self._own)), NOTHING)
+        findings = np.full((len(block), len(self._own)), opaque(NOTHING)).view(FINDING)
         start = 0
         while start < len(block):
             ticks = slice(start, start + self._ticks_until_review())
@@ -82,6 +80,7 @@ class Monitor:
             "bank": self._bank.state(),
             "sentinel": self._sentinel.state(),
             "episodes": to_state(self._episodes),
+            "mood": to_state(self._mood),
         }
 
     def restore(self, state: State) -> None:
@@ -93,6 +92,7 @@ class Monitor:
             and np.array_equal(state["model"], model.equations.terms["weight"])
         )
         self._ticks, self._episodes = state["ticks"], from_state(EPISODE, state["episodes"])
+        self._mood = from_state(MOOD, state["mood"])
         self._conditioner.restore(state["conditioner"])
         self._recent.restore(state["recent"])
         self._bank.restore(state["bank"], len(columns), same)
@@ -123,7 +123,7 @@ class Monitor:
         findings["value"] = signals.fresh()[:, self._own]
         signs = self._bank.signs(signals, self._own, step, findings)
         former = self._sentinel.score(signals, self._columns, self._own_channels)
-        weigh(self._episodes, self._own, signs, former, findings)
+        weigh(self._episodes, self._mood, self._own, signs, former, findings)
 
     def _ticks_until_review(self) -> int:
         """Blocks are cut wherever `_review` might act, so that it acts at the same tick."""
@@ -135,10 +135,10 @@ class Monitor:
     def _review(self) -> None:
         episodes, patience = self._episodes, self._settings.standing_after
         if episodes["age"].max(initial=0) >= patience:
-            lasting = episodes["age"] >= _NEARLY * patience
+            lasting = episodes["age"] >= NEARLY * patience
             if self._bank.forecast and len(rows := self._rows(lasting & ~episodes["standing"])):
                 self._sentinel.keep(self._bank.forecast.select(rows))
-            self._settle(lasting, min(_RECENT_TICKS, int(_NEARLY * patience)))
+            self._settle(lasting, min(_RECENT_TICKS, int(NEARLY * patience)))
             episodes["standing"] |= lasting
         returned = episodes["standing"] & (episodes["restored"] >= LULL)
         if self._ticks % LULL == 0 and returned.any():
@@ -150,7 +150,7 @@ class Monitor:
         episodes = self._episodes
         self._rebase(columns, ticks)
         episodes["excused"][columns] |= episodes["quiet"][columns] < LULL
-        episodes["excused"][:, Sign.RESIDUAL] = False
+        episodes["excused"][:, : Sign.RESIDUAL + 1] = False
         for name in ("age", "hot", "streak", "peak", "restored"):
             episodes[name][columns] = 0
 
@@ -161,7 +161,7 @@ class Monitor:
     def _rebase(self, columns: Flags, ticks: int) -> None:
         model, forecast, rows = self._bank.model, self._bank.forecast, self._rows(columns)
         if model and forecast and len(rows):
-            forecast.rebase(rows, self._recent_signals(ticks), model.limits, model.rarity)
+            forecast.rebase(rows, self._recent_signals(ticks), model.limits, model.level)
 
     def _rows(self, columns: Flags) -> Ints:
         """The equations that forecast these columns."""

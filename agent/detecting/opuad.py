@@ -11,7 +11,7 @@ import numpy as np
 
 from agent.blocks import Floats, Ints
 from agent.compiled import kernel
-from agent.detecting.ranges import RANGE, excess, margin
+from agent.detecting.ranges import RANGE, excess
 from agent.detecting.signals import Signals
 from agent.records import Records, layout
 
@@ -21,7 +21,7 @@ WARMUP = 100
 
 _VALUE, _LEVEL, _ACTIVITY, _LOSS = range(4)
 _SPANS = (0, 12, 40, 10)
-_TOLERANCES = (0.10, 0.04, 0.07, 0.10)
+_TOLERANCES = (0.10, 0.06, 0.15, 0.20)
 
 SUMMARY = layout(
     seen="i8",
@@ -86,14 +86,14 @@ def _watch(
             known.last = value
             # A channel may always move by one step of its grid, unless it never moved at all.
             grid = sample.resolution if sample.resolution < 4.0 * spread else 0.0
-            widening, score = margin(known.seen, rarity), 0.0
+            score = 0.0
             for k in range(len(_SPANS)):
                 now = activity if k == _ACTIVITY else loss if k == _LOSS else value
                 if k != _VALUE:
                     pace = max(2.0 / (_SPANS[k] + 1), 1.0 / known.seen)
                     now = known.smoothed[k] = known.smoothed[k] + pace * (now - known.smoothed[k])
                 least = math.sqrt(grid) if k == _ACTIVITY else 1.0 if k == _LOSS else 4.0 * grid
-                share = excess(known.ranges[k], now, _SPANS[k], least) / (_TOLERANCES[k] * widening)
+                share = excess(known.ranges[k], now, _SPANS[k], least, _TOLERANCES[k], rarity)
                 if k == _LOSS:
                     share = min(share, likelihood / _LIKELIHOOD_LIMIT)
                 score = max(score, _FIRST_MOVE if share == np.inf else share)

@@ -12,43 +12,58 @@ RANGE = layout(
     lows=("f8", 2),
     highs=("f8", 2),
     seen="i8",
+    mean="f8",
+    variance="f8",
+    swings="f8",  # times that it has crossed its mean: about its number of independent samples
+    above="?",
 )
-# The range shrinks by this share a tick, so that one old extreme does not blind it for ever.
-_FORGETTING = 2e-4
-_MOST_REMEMBERED = 10_000
+_LONGEST_MEMORY = 20_000
+# The range shrinks by twice this share over its memory, so that no old extreme blinds it for ever.
+_FORGETTING = 0.12
+_CAUTION = 0.7
+# A normal variable's range is about seven standard deviations wide.
+_NORMAL_WIDTH_SQUARED = 50.0
 
 
 @kernel
-def margin(seen: int, rarity: float) -> float:
-    """How much to widen a tolerance so that one in `rarity` ticks passes it.
+def excess(
+    known: Records, value: float, delay: int, least: float, tolerance: float, rarity: float
+) -> float:
+    """How far `value` is outside the range, where 1 is the alarm level. Then learn it.
 
-    After n ticks about one in n sets a record, and what it adds is about exponential.
-    """
-    return 1.0 + math.log(max(rarity / min(max(seen, 1), _MOST_REMEMBERED), 1.0))
-
-
-@kernel
-def excess(known: Records, value: float, delay: int, least: float) -> float:
-    """How far `value` is outside the range, over its width (at least `least`). Then learn it.
-
-    A smoothed value creeps, and would drag the range along. So it widens the range only `delay`
-    to twice `delay` ticks later.
+    The margin is `tolerance` of the range's width (at least `least`), plus what the range may yet
+    grow within `rarity` ticks: that of n normal samples grows as the root of log n, and heavy tails
+    faster. A smoothed value creeps, and would drag the range along. So it widens the range only
+    `delay` to twice `delay` ticks later.
     """
     if known.seen == 0:
-        known.low = known.high = value
+        known.low = known.high = known.mean = value
         known.lows[0] = known.lows[1] = known.highs[0] = known.highs[1] = value
-    width = known.high - known.low
-    beyond = max(value - known.high, known.low - value)
-    share = beyond / max(width, least) if beyond > 0.0 else 0.0
-
-    known.low += _FORGETTING * 0.5 * width
-    known.high -= _FORGETTING * 0.5 * width
-    known.lows[0], known.highs[0] = min(known.lows[0], value), max(known.highs[0], value)
     known.seen += 1
+    memory = min(rarity, _LONGEST_MEMORY)
+    remembered, width = min(known.seen, memory), known.high - known.low
+    beyond, score = max(value - known.high, known.low - value), 0.0
+    if beyond > 0.0:
+        growth = (
+            math.sqrt(1.0 + math.log(max(rarity / remembered, 1.0)) / math.log(known.swings + 2.0))
+            - 1.0
+        )
+        heaviness = max(width / math.sqrt(_NORMAL_WIDTH_SQUARED * known.variance + 1e-300), 1.0)
+        score = beyond / max(width, least) / (tolerance + _CAUTION * growth * heaviness)
+
+    rate, away = 1.0 / remembered, value - known.mean
+    known.mean += rate * away
+    known.variance = (1.0 - rate) * (known.variance + rate * away * away)
+    crossed = (away > 0.0) != known.above and away * away > 0.1 * known.variance
+    known.swings = known.swings * (1.0 - (known.seen > memory) * rate) + crossed
+    known.above ^= crossed
+    known.low += _FORGETTING / memory * width
+    known.high -= _FORGETTING / memory * width
+    known.lows[0], known.highs[0] = min(known.lows[0], value), max(known.highs[0], value)
     if delay == 0:
         known.low, known.high = min(known.low, value), max(known.high, value)
     elif known.seen % delay == 0:
         known.low, known.high = min(known.low, known.lows[1]), max(known.high, known.highs[1])
         known.lows[1], known.highs[1] = known.lows[0], known.highs[0]
         known.lows[0] = known.highs[0] = value
-    return share
+    return score

@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.blocks import Floats, Ints
 from agent.compiled import kernel
-from agent.detecting.ranges import RANGE, excess, margin
+from agent.detecting.ranges import RANGE, excess
 from agent.detecting.signals import Signals
 from agent.records import Records, layout
 
@@ -26,7 +26,7 @@ CYCLES = layout(
     deviation="f8",
     range=RANGE,
 )
-_TOLERANCE = 0.2
+_TOLERANCE = 0.6
 # After a longer silence the phase of an estimated period is no longer known.
 _MOST_MISSED_CYCLES = 7
 
@@ -82,8 +82,7 @@ def _watch(
                 continue
             known.deviation += 2.0 / (known.span + 1) * (value - usual - known.deviation)
             least = sample.resolution if sample.resolution < np.inf else 0.0
-            share = excess(known.range, known.deviation, known.span, least)
+            score = excess(known.range, known.deviation, known.span, least, _TOLERANCE, rarity)
             # Its range must have seen each phase, or at least many ticks.
-            if known.range.seen > max(10 * known.span, 100) and share < np.inf:
-                score = share / (_TOLERANCE * margin(known.range.seen, rarity))
+            if known.range.seen > max(10 * known.span, 100) and score < np.inf:
                 scores[t, i] = score if score < 1.0 else 1.0 + math.log(score)

@@ -33,6 +33,7 @@ class Sentinel:
             equations = self._forecast.equations
             order = places(equations.columns, columns)
             scores, _ = self._forecast.judge(signals.columns(order))
+            scores = scores.max(axis=0)
             # A later model may no longer have a foreign input sent here.
             scores[:, equations.owners()[order[equations.terms["source"]] < 0]] = np.inf
             np.maximum.at(former.T, places(_targets(self._forecast), own), scores.T)

@@ -15,6 +15,7 @@ HABITS = layout(
     samples="i8",
     silence="i4",  # the longest, in ticks
     age="i4",
+    heard="?",  # in this stream, not only in the reference
     # The longest run of equal values at each level of the usual range: a solar panel rests at
     # zero all night, but never at half of its power.
     runs=("i4", LEVELS),
@@ -26,7 +27,7 @@ HABITS = layout(
 )
 _FEWEST_SAMPLES = 30
 _SILENCE_FACTOR, _SILENCE_TICKS = 3.0, 10
-_RUN_FACTOR, _RUN_TICKS = 2.0, 5
+_RUN_FACTOR, _RUN_TICKS = 4.0, 5
 # A channel that is flat for this share of its history reports states, and may rest for any time.
 _RESTFUL_SHARE = 0.2
 
@@ -68,19 +69,19 @@ def _watch(
             patience = _SILENCE_FACTOR * known.silence + _SILENCE_TICKS
             if sample.age:
                 known.age = sample.age
-                if known.samples >= _FEWEST_SAMPLES:
+                if known.heard and known.samples >= _FEWEST_SAMPLES:
                     silent[t, i] = _graded(sample.age / patience)
             else:
                 # A silence or a run that has ended widens its limit, unless it was a fault.
                 usual = known.samples < _FEWEST_SAMPLES or known.age < patience
                 if known.samples and usual:
                     known.silence = max(known.silence, known.age)
-                known.samples, known.age = known.samples + 1, 0
+                known.samples, known.age, known.heard = known.samples + 1, 0, True
             if known.width == 0.0 or sample.value != sample.value:
                 continue
             if sample.run < known.run:
                 longest = known.runs[known.level]
-                known.runs[known.level] = max(longest, min(known.run, _RUN_FACTOR * longest + 2))
+                known.runs[known.level] = max(longest, min(known.run, 2 * longest + 2))
             known.run = sample.run
             known.level = int(
                 min(max((sample.value - known.low) / known.width * LEVELS, 0), LEVELS - 1)

@@ -10,7 +10,7 @@ from agent.diagnosing.graph import SiteGraph
 from agent.diagnosing.ranking import Inquiry, onset, rank
 from agent.diagnosing.recollection import Recollection
 from agent.incidents.events import Event, Exhibit, Happening, Suspect
-from agent.incidents.incident import Incident
+from agent.incidents.incident import RELAPSE_TICKS, Incident
 from agent.incidents.summary import SURE, summarise
 
 # Ticks into a window at which it is weighed: often at first, when each tick adds the most.
@@ -18,8 +18,6 @@ _WEIGHINGS = frozenset({0, 1, 3, 6, 10, 15, 20})
 _WINDOW = 32
 _CLOSELY_WATCHED_WINDOWS = 6
 _LATER_WINDOW = 256
-# An alarm after this many calm ticks may be something else, so it is weighed like a first one.
-_RELAPSE = 8
 _MOST_EDGES = 20
 
 
@@ -47,8 +45,8 @@ class Case:
         return joined or (first and ticks in _WEIGHINGS) or ticks >= self._length
 
     def relapse(self, calm: int, channel: Channel, scene: Scene) -> None:
-        """`channel` has raised an alarm after `calm` ticks without any."""
-        if calm > _RELAPSE:
+        """`channel` has raised an alarm after `calm` ticks, which may be weighed as a first one."""
+        if calm > RELAPSE_TICKS:
             inquiry = self.inquiry
             inquiry.banked = {suspect: 0.5 * value for suspect, value in inquiry.banked.items()}
             inquiry.since, inquiry.windows = onset(channel, scene.recollection), 0
@@ -73,8 +71,9 @@ class Case:
 
         edges = tuple(edge for edge in ranking.edges if edge.change != "kept")[:_MOST_EDGES]
         rate = scene.graph.is_counter(self.suspects[0])
+        grouped, disturbed = scene.recollection.groups > 1, len(incident.alarms)
         summary = summarise(
-            ranking.suspects, edges, len(incident.alarms), incident.stage, rate=rate
+            ranking.suspects, edges, disturbed, incident.stage, rate=rate, grouped=grouped
         )
         news = {
             "severity": incident.severity,

@@ -1,12 +1,13 @@
 """The evidence of all groups to incidents: one for each fault, however many its symptoms."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from agent.blocks import Channel, State
 from agent.config.detection import Detection
+from agent.detecting.episodes import NEARLY
 from agent.detecting.evidence import Evidence
 from agent.diagnosing.case import Case, Scene
 from agent.diagnosing.graph import SiteGraph
@@ -16,7 +17,7 @@ from agent.diagnosing.timeline import Tick, Timeline
 from agent.errors import InputError
 from agent.incidents.events import Action, Event, Exhibit, iso
 from agent.incidents.incident import CALM_TICKS, Incident
-from agent.incidents.summary import summarise
+from agent.incidents.summary import farewell, named
 from agent.learning.model import SiteModel
 
 MOST_OPEN = 100
@@ -87,13 +88,28 @@ class Diagnosis:
             if action.duration <= 0:
                 raise InputError("say for how long the incident is to be shelved")
             return Outcome([incident.tell("shelved", now, shelved_until=now + action.duration)])
-        self._pardoned |= {c: self._ticks[c.group] + _PARDON_TICKS for c in incident.alarms}
+        # The change may not yet have reached all that it will.
+        moved = self._scene.graph.downstream(incident.alarms)
+        self._pardoned |= {c: self._ticks[c.group] + _PARDON_TICKS for c in moved}
         del self._cases[incident.id]
         assert incident.said
         incident.stage, first = "closed", incident.said.suspects[0]
-        summary = f"The change in {first.channel} in {first.group} was accepted as the new normal."
+        name = named(first, self._scene.recollection.groups > 1)
+        summary = f"The change in {name} was accepted as the new normal."
         event = incident.tell("accepted", now, summary=summary, shelved_until=None)
-        return Outcome([event], accepted=list(incident.alarms))
+        return Outcome([event], accepted=sorted(moved))
+
+    def keep(self, groups: Collection[str], now: int) -> Outcome:
+        """Forget all other groups, and close the incidents that lay wholly in those."""
+        self._scene.recollection.keep(groups)
+        outcome = Outcome()
+        for incident in [case.incident for case in self._cases.values()]:
+            incident.confine(groups)
+            if not incident.alarms:
+                del self._cases[incident.id]
+                incident.stage, summary = "closed", "Its channels are no longer watched."
+                outcome.events.append(incident.tell("closed", now, summary=summary))
+        return outcome
 
     def wake(self, now: int) -> Outcome:
         """Take off the shelf what has been there long enough."""
@@ -143,7 +159,7 @@ class Diagnosis:
             if incident.said is None:
                 novelty = max(novelty, size / (1 + size))
             if size:
-                incident.alarmed, incident.peak = incident.alarmed + 1, max(incident.peak, size)
+                incident.alarmed += 1
                 incident.disturbed_until = time
             if shared := groups.keys() & incident.latest.keys():
                 rebased = {c for c in incident.rebased if c.group not in shared}
@@ -179,7 +195,7 @@ class Diagnosis:
         case = next((case for case in reversed(cases) if case.incident.holds(channel, tick)), None)
         if case is None:
             active, near = (
-                [c for c in cases if c.incident.stage == "active"],
+                [c for c in cases if c.incident.receptive(self._ticks)],
                 graph.around([channel], _HOPS),
             )
             related = [c for c in active if not near.isdisjoint(c.incident.alarms)] or [
@@ -209,7 +225,7 @@ class Diagnosis:
             incident.rebased = rebased
         elif (
             incident.alarmed
-            and incident.age >= 0.8 * self._scene.settings.standing_after
+            and incident.age >= NEARLY * self._scene.settings.standing_after
             and rebased
             and calm
         ):
@@ -225,7 +241,11 @@ class Diagnosis:
                 self._remember(incident)
             assert incident.said
             incident.stage = "closed"
-            summary = summarise(incident.said.suspects, (), 0, "closed", rate=False)
+            lasted, grouped = (
+                incident.disturbed_until - incident.onset,
+                self._scene.recollection.groups > 1,
+            )
+            summary = farewell(incident.said.suspects[0], lasted, grouped=grouped)
             event = incident.tell("closed", time, summary=summary)
             del self._cases[incident.id]
         if event:

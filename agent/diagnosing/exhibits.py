@@ -29,7 +29,7 @@ def _extended(trace: Trace, onset: int, recollection: Recollection) -> Trace:
     else:
         times = times[max(int(np.searchsorted(times, onset)) - _TICKS_BEFORE_ONSET, 0) :]
     times = times[: _MOST_TICKS - len(trace.times)]
-    findings = recollection.findings(trace.channel, times)
+    (findings,) = recollection.findings([trace.channel], times)
     return Trace(
         trace.channel,
         (*trace.times, *times.tolist()),

@@ -1,25 +1,27 @@
 """How much of all the residuals a fault in one channel would explain.
 
 A fault adds an unknown error e(t) to the channel. If the process itself was pushed, the channels
-that it drives follow as their equations say, and only equations that read it at the same tick are
-upset. If its sensor is wrong, the others do not follow, and every equation that reads it is upset,
+that it drives follow as their equations say, and only the tick of the push itself is
+missed. If its sensor is wrong, the others do not follow, and every equation that reads it is upset,
 at every lag, in proportion to its coefficient. Each story predicts the residuals up to e, which is
 taken as a step plus white noise and integrated out. What remains is a log likelihood ratio.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from agent.blocks import Channel, Floats, Ints
+from agent.blocks import Channel, Flags, Floats, Ints
 from agent.diagnosing.graph import SiteGraph
 from agent.diagnosing.recollection import Recollection
 
 # The two equations of a channel share most of their residual, so each counts for a part.
-_LAGGED_SHARE, _SAME_TICK_SHARE = 0.6, 0.4
+_SHARES = np.array([0.6, 0.4])
 _NOISE_RATIOS = np.array([0.0, 0.5, 2.0, 8.0, 32.0, 200.0, 2000.0])
 _PRICE_OF_A_STEP = 3.0
-_MOST_READERS = 30
+# A slow input that is read wrong looks much like a push on its reader. The push is the likelier.
+_SENSOR_DISCOUNT = 0.9
 
 
 @dataclass(frozen=True)
@@ -41,52 +43,76 @@ class Explanation:
 
 
 def explain(
-    channel: Channel, times: Ints, weights: Floats, graph: SiteGraph, recollection: Recollection
-) -> Explanation:
+    channels: Sequence[Channel],
+    times: Ints,
+    weights: Floats,
+    graph: SiteGraph,
+    recollection: Recollection,
+) -> list[Explanation]:
     """Over the ticks at `times`, each of which counts by its entry in `weights`."""
-    signatures, residuals, trust = [], [], []
-    for reader in (channel, *graph.readers(channel)[:_MOST_READERS]):
-        seen = recollection.findings(reader, times)["residuals"].astype(np.float64)
-        for equation in graph.equations(reader):
-            if channel in equation.weights:
-                signature = -equation.weights[channel]
-                signature[0] += reader == channel
-                series = seen[:, int(equation.same_tick)]
-                share = _SAME_TICK_SHARE if equation.same_tick else _LAGGED_SHARE
-                signatures.append(signature * graph.spread(channel) / equation.error)
-                residuals.append(np.nan_to_num(series))
-                trust.append(share * weights * ~np.isnan(series))
-    if not signatures:
-        return Explanation(Story(0.0, True), Story(0.0, True))
-    depth = max(map(len, signatures))
-    effects = np.array([np.append(s, np.zeros(depth - len(s))) for s in signatures])
-    pulls = np.array(trust) * residuals
-    return Explanation(
-        _story(effects[:, :1], pulls, np.array(trust)), _story(effects, pulls, np.array(trust))
-    )
+    signatures = [graph.signature(channel) for channel in channels]
+    readers = list(dict.fromkeys(r for signature in signatures for r in signature.readers))
+    residuals = recollection.findings(readers, times)["residuals"].transpose(0, 2, 1)
+    trust = _SHARES[:, None] * weights * ~np.isnan(residuals)
+    pulls, place = trust * np.nan_to_num(residuals), {r: i for i, r in enumerate(readers)}
 
-
-def _story(effects: Floats, pulls: Floats, trust: Floats) -> Story:
-    """An error of 1 adds `effects` (equations, lags) to the residuals of that tick and the next."""
-    ticks, depth = pulls.shape[1], min(effects.shape[1], pulls.shape[1])
-    gradient, curvature = np.zeros(ticks), np.zeros((ticks, ticks))
+    # For each channel and story, the slope and curvature of the log likelihood in e.
+    gradients = np.zeros((len(channels), 2, len(times)))
+    curvatures = np.zeros((*gradients.shape, len(times)))
+    size = max(len(signature.readers) for signature in signatures)
+    effects = np.zeros((len(channels), 2, 2 * size, signatures[0].sensor.shape[2]))
+    pulled, trusted = np.zeros((2, len(channels), 2 * size, len(times)))
+    for c, signature in enumerate(signatures):
+        rows, used = [place[reader] for reader in signature.readers], slice(signature.process.size)
+        pulled[c, used], trusted[c, used] = (
+            a[rows].reshape(-1, len(times)) for a in (pulls, trust)
+        )
+        effects[c, 0, used, 0] = _borne_out(
+            signature.process.ravel(), pulled[c, used], trusted[c, used]
+        )
+        effects[c, 1, used] = signature.sensor.reshape(signature.process.size, -1)
+    depth = min(effects.shape[3], len(times))
     for lag in range(depth):
-        gradient[: ticks - lag] += (effects[:, lag] @ pulls)[lag:]
+        gradients[..., : len(times) - lag] += (effects[..., lag] @ pulled)[..., lag:]
         for other in range(depth):
-            at = np.arange(max(lag, other), ticks)
-            curvature[at - lag, at - other] += ((effects[:, lag] * effects[:, other]) @ trust)[at]
-    strengths, modes = np.linalg.eigh(curvature)
-    if not strengths[-1] > 1e-12:
-        return Story(0.0, True)
-    strengths, gradient = np.maximum(strengths, 0), gradient @ modes
+            at, both = (
+                np.arange(max(lag, other), len(times)),
+                effects[..., lag] * effects[..., other],
+            )
+            curvatures[:, :, at - lag, at - other] += (both @ trusted)[..., at]
+    evidence, steady = _integrated(gradients, curvatures)
+    evidence[:, 1] *= _SENSOR_DISCOUNT
+    return [
+        Explanation(*map(Story, *stories))
+        for stories in zip(evidence.tolist(), steady.tolist(), strict=True)
+    ]
 
-    # Rows: the variances of the noise that are tried. Columns: modes, then the step's first tick.
-    noise = _NOISE_RATIOS[:, None] / strengths.mean()
+
+def _borne_out(effects: Floats, pulls: Floats, trust: Floats) -> Floats:
+    """Those of a push's `effects` that the residuals show, going by the first equation's.
+
+    The model cannot know which of two channels that move in the same tick follows the other.
+    """
+    push = np.nan_to_num(pulls[0] / (trust[0] * effects[0] + 1e-300))
+    shown = effects * (pulls @ push) > 0.5 * effects**2 * (trust @ push**2)
+    shown[0] = True
+    return effects * shown
+
+
+def _integrated(gradients: Floats, curvatures: Floats) -> tuple[Floats, Flags]:
+    """The likelihood ratio at the best noise and step, and whether the step gives most of it."""
+    strengths, modes = np.linalg.eigh(curvatures)
+    strengths = np.maximum(strengths, 0)[..., None, :]
+    gradient, mean = gradients[..., None, :] @ modes, strengths.mean(axis=-1, keepdims=True) + 1e-12
+
+    # The last two axes: the variances of the noise that are tried; modes, then the step's start.
+    noise = _NOISE_RATIOS[:, None] / mean
     shrink = 1 / (1 + noise * strengths)
-    white = 0.5 * (noise * shrink * gradient**2 + np.log(shrink)).sum(axis=1)
-    steps = np.cumsum(modes[::-1], axis=0).T
-    size = (shrink * strengths) @ steps**2
-    step = 0.5 * ((shrink * gradient) @ steps) ** 2 / np.maximum(size, 1e-12 * strengths[-1])
-    step = np.maximum(step.max(axis=1) - _PRICE_OF_A_STEP, 0)
-    evidence = float((white + step).max())
-    return Story(evidence, bool(step[0] >= 0.5 * evidence))
+    white = 0.5 * (noise * shrink * gradient**2 + np.log(shrink)).sum(axis=-1)
+    steps = np.cumsum(modes[..., ::-1, :], axis=-2).swapaxes(-1, -2)
+    size = np.maximum((shrink * strengths) @ steps**2, 1e-9 * mean)
+    step = np.maximum(
+        (0.5 * ((shrink * gradient) @ steps) ** 2 / size).max(axis=-1) - _PRICE_OF_A_STEP, 0
+    )
+    evidence = (white + step).max(axis=-1)
+    return evidence, step[..., 0] >= 0.5 * evidence

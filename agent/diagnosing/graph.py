@@ -10,6 +10,8 @@ from agent.blocks import Channel, Floats
 from agent.detecting.limits import usual_error
 from agent.learning.model import SiteModel
 
+_MOST_READERS = 30
+
 
 @dataclass(frozen=True)
 class Equation:
@@ -19,6 +21,16 @@ class Equation:
     same_tick: bool
     error: float  # its usual one
     weights: dict[Channel, Floats]  # for each source, the target too, by lag from 0
+
+
+@dataclass(frozen=True)
+class Signature:
+    """What an error of one standard deviation in a channel does to the equations that it is in."""
+
+    readers: tuple[Channel, ...]  # the channel itself comes first
+    # In usual errors, for each reader's two equations:
+    sensor: Floats  # (readers, 2, lags from 0), if only the reading is wrong
+    process: Floats  # (readers, 2), in the same tick, if the quantity itself was pushed
 
 
 class SiteGraph:
@@ -32,6 +44,8 @@ class SiteGraph:
             for c, channel in enumerate(group.channels)
         }
         self._equations: dict[Channel, tuple[Equation, ...]] = {}
+        self._signatures: dict[Channel, Signature] = {}
+        self._depth = 1 + max((group.equations.lags for group in self._groups.values()), default=0)
         self._sources: defaultdict[Channel, list[Channel]] = defaultdict(list)
         self._readers: defaultdict[Channel, list[Channel]] = defaultdict(list)
         for group in self._groups.values():
@@ -60,6 +74,14 @@ class SiteGraph:
             reached, hops = reached | edge, hops - 1
         return reached
 
+    def downstream(self, channels: Collection[Channel]) -> set[Channel]:
+        """`channels`, and all that read them, directly or not."""
+        reached, edge = set(channels), set(channels)
+        while edge:
+            edge = {reader for channel in edge for reader in self.readers(channel)} - reached
+            reached |= edge
+        return reached
+
     def separate(self, one: Channel, other: Channel) -> bool:
         """Whether each is linked to some channel, but no path joins the two."""
         parts = self._components.get(one), self._components.get(other)
@@ -70,6 +92,24 @@ class SiteGraph:
         if channel not in self._equations and channel in self._numbers:
             self._equations[channel] = tuple(self._unpack(channel))
         return self._equations.get(channel, ())
+
+    def signature(self, channel: Channel) -> Signature:
+        if channel not in self._signatures:
+            readers = (channel, *self.readers(channel)[:_MOST_READERS])
+            weights, units = np.zeros((len(readers), 2, self._depth)), np.zeros((len(readers), 2))
+            for r, reader in enumerate(readers):
+                for e, equation in enumerate(self.equations(reader)):
+                    lags = equation.weights.get(channel, np.zeros(0))
+                    weights[r, e, : len(lags)] = lags
+                    units[r, e] = self.spread(channel) / equation.error
+            weights[0, :, 0] = -1
+            # A reader that follows within the tick is missed by its lagged equation instead.
+            process = np.column_stack([weights[:, 1, 0], -weights[:, 1, 0]])
+            process[0] = 1
+            self._signatures[channel] = Signature(
+                readers, -weights * units[..., None], process * units
+            )
+        return self._signatures[channel]
 
     def spread(self, channel: Channel) -> float:
         """The standard deviation in training, or 1 for a constant or unknown channel."""

@@ -1,5 +1,6 @@
 """An incident's suspects in order, each with its kind of fault and a confidence."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -66,7 +67,7 @@ class Inquiry:
 def onset(channel: Channel, recollection: Recollection) -> int:
     """When the trouble most likely began in a channel that has just raised an alarm."""
     times = recollection.times(channel.group)[-_ONSET_TICKS:]
-    findings = recollection.findings(channel, times)[::-1]
+    findings = recollection.findings([channel], times)[0, ::-1]
     if findings["aside"][0] >= 1 and findings["sign"][0] in (Sign.STUCK, Sign.SILENT):
         values = findings["value"]
         alike = np.isnan(values) | (values == values[0])
@@ -89,37 +90,32 @@ def rank(
 ) -> Ranking:
     """Weigh the present window. With `bank`, it is then added to the inquiry and a new one begun."""
     windows = _Windows(inquiry.since, recollection)
-    loudness = {channel: _loudness(windows.of(channel)) for channel in members}
-    loudest = sorted(members, key=lambda channel: -loudness[channel].sum())
+    loudest = windows.by_loudness(members)
     # The origin may have raised no alarm itself, if it is read by equations more exact than its own.
-    sources = [source for channel in loudest[:3] for source in graph.sources(channel)]
-    sources.sort(key=lambda channel: -_loudness(windows.of(channel)).sum())
+    sources = windows.by_loudness([s for channel in loudest[:3] for s in graph.sources(channel)])
     candidates = list(dict.fromkeys([*loudest[: _MOST_CANDIDATES - 4], *sources]))[
         :_MOST_CANDIDATES
     ]
 
-    explanations, evidence = {}, {}
-    for channel in candidates:
-        times = windows.times(channel.group)
-        weights = _weights([recollection.findings(c, times) for c in loudest[:_MOST_CANDIDATES]])
-        explanations[channel] = explain(channel, times, weights, graph, recollection)
-        evidence[channel] = explanations[channel].evidence + _signs(windows.of(channel)).sum()
-    leading = sorted(candidates, key=lambda channel: -evidence[channel])[:MOST_SUSPECTS]
-    for channel, divergence in compare(
-        leading, inquiry.since, graph, recollection, settings
-    ).divergences.items():
-        if channel in evidence:
-            evidence[channel] += _DIVERGENCE_WEIGHT * np.log1p(divergence)
-
-    evidence = {
-        channel: float(value) / (inquiry.windows + 1) for channel, value in evidence.items()
-    }
-    totals = {
-        c: inquiry.banked.get(c, 0.0) + evidence.get(c, 0.0) for c in (*inquiry.banked, *evidence)
-    }
+    explanations: dict[Channel, Explanation] = {}
+    for group, channels in _by_group(candidates).items():
+        times = windows.times(group)
+        weights = _weights(recollection.findings(loudest[:_MOST_CANDIDATES], times))
+        explanations |= zip(
+            channels, explain(channels, times, weights, graph, recollection), strict=True
+        )
+    evidence = {c: explanations[c].evidence + _signs(windows.of(c)).sum() for c in candidates}
+    totals = dict(inquiry.banked)
+    for channel, value in evidence.items():
+        evidence[channel] = float(value) / (inquiry.windows + 1)
+        totals[channel] = totals.get(channel, 0.0) + evidence[channel]
+    best = sorted(totals, key=lambda channel: -totals[channel])[:MOST_SUSPECTS]
+    comparison = compare(best, inquiry.since, graph, recollection, settings)
+    for channel in best:
+        divergence = math.log1p(comparison.divergences.get(channel, 0.0))
+        totals[channel] += _DIVERGENCE_WEIGHT * divergence / (inquiry.windows + 1)
     order = sorted(totals, key=lambda channel: -totals[channel])[:_MOST_CANDIDATES]
-    best = order[:MOST_SUSPECTS]
-    edges = compare(best, inquiry.since, graph, recollection, settings).edges
+    best, edges = order[:MOST_SUSPECTS], comparison.edges
     kinds = dict(inquiry.kinds)
     for channel, explanation in explanations.items():
         kind = _kind(channel, explanation, windows.of(channel), edges)
@@ -153,8 +149,25 @@ class _Windows:
 
     def of(self, channel: Channel) -> Records:
         if channel not in self._read:
-            self._read[channel] = self._recollection.findings(channel, self.times(channel.group))
+            self.by_loudness([channel])
         return self._read[channel]
+
+    def by_loudness(self, channels: Collection[Channel]) -> list[Channel]:
+        loudness: dict[Channel, float] = {}
+        for group, own in _by_group(channels).items():
+            findings = self._recollection.findings(own, self.times(group))
+            sizes = np.abs(np.nan_to_num(findings["residuals"])).max(axis=2)
+            loud = 0.5 * np.minimum(sizes, 2 * _LOUD) ** 2 + _signs(findings)
+            self._read |= zip(own, findings, strict=True)
+            loudness |= zip(own, loud.sum(axis=1).tolist(), strict=True)
+        return sorted(loudness, key=lambda channel: -loudness[channel])
+
+
+def _by_group(channels: Collection[Channel]) -> dict[str, list[Channel]]:
+    groups: dict[str, list[Channel]] = {}
+    for channel in dict.fromkeys(channels):
+        groups.setdefault(channel.group, []).append(channel)
+    return groups
 
 
 def _signs(findings: Records) -> Floats:
@@ -163,13 +176,8 @@ def _signs(findings: Records) -> Floats:
     return weights * np.minimum(findings["aside"], 2.0) ** 2
 
 
-def _loudness(findings: Records) -> Floats:
-    sizes = np.abs(np.nan_to_num(findings["residuals"])).max(axis=1)
-    return 0.5 * np.minimum(sizes, 2 * _LOUD) ** 2 + _signs(findings)
-
-
-def _weights(findings: list[Records]) -> Floats:
-    peaks = np.abs(np.nan_to_num([f["residuals"] for f in findings])).max(axis=(0, 2))
+def _weights(findings: Records) -> Floats:
+    peaks = np.abs(np.nan_to_num(findings["residuals"])).max(axis=(0, 2))
     excess = np.maximum(peaks.astype(np.float64) / _LOUD, 1)
     return (1 + np.log(excess)) / excess**2
 
@@ -195,4 +203,9 @@ def _readings(findings: Records) -> tuple[float | None, float | None]:
         return None, None
     at = int(apart.argmax()) if apart.any() else len(apart) - 1
     observed, expected = (float(findings[name][at]) for name in ("value", "expected"))
+    expected = (
+        round(expected, 4 - math.floor(math.log10(apart[at] or abs(expected) or 1)))
+        if expected == expected
+        else expected
+    )
     return (None if np.isnan(observed) else observed), (None if np.isnan(expected) else expected)

@@ -1,12 +1,13 @@
 """The latest evidence of every group, from which any channel can be read on any group's ticks."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from agent.blocks import Channel, Ints, State
 from agent.detecting.evidence import NOTHING, Evidence
-from agent.records import Recent, Records, places
+from agent.records import Recent, Records, opaque, places
 
 TICKS = 128
 
@@ -36,17 +37,30 @@ class Recollection:
         group.step = evidence.step
         group.recent.extend(evidence.times, evidence.findings)
 
+    def keep(self, groups: Collection[str]) -> None:
+        self._groups = {name: group for name, group in self._groups.items() if name in groups}
+
     def times(self, group: str) -> Ints:
         return self._groups[group].recent.times if group in self._groups else np.zeros(0, np.int64)
 
-    def findings(self, channel: Channel, times: Ints, *, held: bool = False) -> Records:
-        """One at each of `times`: that of the very tick, or if `held` of the one in force."""
-        found, group = np.full(len(times), NOTHING), self._groups.get(channel.group)
-        if group and channel.name in group.place and len(own := group.recent.times):
+    @property
+    def groups(self) -> int:
+        return len(self._groups)
+
+    def findings(self, channels: Sequence[Channel], times: Ints, *, held: bool = False) -> Records:
+        """(channels, times): those of the very ticks, or if `held` of the ticks in force."""
+        found = np.full((len(channels), len(times)), opaque(NOTHING))
+        places_of: dict[str, list[tuple[int, int]]] = {}
+        for c, (name, channel) in enumerate(channels):
+            if name in self._groups and channel in self._groups[name].place:
+                places_of.setdefault(name, []).append((c, self._groups[name].place[channel]))
+        for name, pairs in places_of.items():
+            group, (rows, columns) = self._groups[name], np.array(pairs).T[..., None]
+            own = group.recent.times
             newest = np.searchsorted(own, times, side="right") - 1
             near = (newest >= 0) & (times - own[newest] < (group.step if held else 1))
-            found[near] = group.recent.rows[newest[near], group.place[channel.name]]
-        return found
+            found[rows, np.flatnonzero(near)] = opaque(group.recent.rows)[newest[near], columns]
+        return found.view(NOTHING.dtype)
 
     def state(self) -> State:
         return {

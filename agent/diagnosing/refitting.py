@@ -57,7 +57,7 @@ def _values(
     channels: Sequence[Channel], times: Ints, graph: SiteGraph, recollection: Recollection
 ) -> Floats:
     """(channels, ticks), each over its usual spread, and held where a slow channel is silent."""
-    values = np.array([recollection.findings(c, times, held=True)["value"] for c in channels])
+    values = recollection.findings(channels, times, held=True)["value"]
     newest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(times))), axis=1)
     return np.take_along_axis(values, newest, axis=1) / [[graph.spread(c)] for c in channels]
 

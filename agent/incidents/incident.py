@@ -7,13 +7,16 @@ It becomes standing when one of its channels has been rebased. It closes when al
 for a while and none is still rebased, or when an operator accepts it.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 from agent.blocks import Channel, State
 from agent.incidents.events import Edge, Event, Exhibit, Happening, Severity, Stage, Suspect, Trace
 
-CALM_TICKS = 30
+CALM_TICKS = 60
+RELAPSE_TICKS = 8
+"""An alarm after this many calm ticks may be something else."""
 _MAJOR_TICKS, _CRITICAL_TICKS, _CRITICAL_CHANNELS = 8, 30, 5
 
 
@@ -31,7 +34,6 @@ class Incident:
     age: int = 0  # ticks since it opened
     alarmed: int = 0  # how many of those had an alarm
     spread: int = 0  # its age when a channel last joined
-    peak: float = 0.0
     disturbed_until: int = 0
     said: Event | None = None
     exhibit: Exhibit = field(default_factory=lambda: Exhibit((), ()))
@@ -59,9 +61,20 @@ class Incident:
             return channel in self.alarms
         return channel not in self.rebased and tick - self.alarms[channel] < CALM_TICKS
 
+    def receptive(self, ticks: dict[str, int]) -> bool:
+        """Whether further channels may join. A blip that is over must not swallow a real fault."""
+        lull = CALM_TICKS if self.alarmed >= _MAJOR_TICKS else RELAPSE_TICKS
+        return self.stage == "active" and self.calm(ticks) <= lull
+
     def calm(self, ticks: dict[str, int]) -> int:
         """Ticks since its latest alarm."""
         return min(ticks[group] - tick for group, tick in self.latest.items())
+
+    def confine(self, groups: Collection[str]) -> None:
+        """Forget its channels in all other groups."""
+        self.alarms = {c: tick for c, tick in self.alarms.items() if c.group in groups}
+        self.latest = {group: tick for group, tick in self.latest.items() if group in groups}
+        self.rebased &= self.alarms.keys()
 
     def tell(self, happening: Happening, at: int, **changes: object) -> Event:
         """The next revision of what was last said."""

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from agent.blocks import Channel
+from agent.blocks import SECOND, Channel
 from agent.incidents.events import Edge, Kind, Stage, Suspect
 
 SURE = 0.7
 """Below this confidence the summary names the runner-up too."""
 
+_UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 _FAULTS: dict[Kind, str] = {
     "stuck sensor": "has stopped moving, like a stuck sensor",
     "silent sensor": "has gone silent while its neighbours still report",
@@ -20,19 +21,24 @@ _FAULTS: dict[Kind, str] = {
 
 
 def summarise(
-    suspects: Sequence[Suspect], edges: Sequence[Edge], disturbed: int, stage: Stage, *, rate: bool
+    suspects: Sequence[Suspect],
+    edges: Sequence[Edge],
+    disturbed: int,
+    stage: Stage,
+    *,
+    rate: bool,
+    grouped: bool,
 ) -> str:
-    """`disturbed` counts the channels that raised an alarm. With `rate`, the first is a counter."""
+    """`disturbed` counts the channels that raised an alarm. With `rate`, the first is a counter.
+
+    Groups are named only on a site that is `grouped` into several.
+    """
     first = suspects[0]
     origin = Channel(first.group, first.channel)
-    if stage == "closed":
-        return f"{_named(first)} is back to normal."
     broken = [
         e.source.name for e in edges if e.target == origin and e.change in ("lost", "changed")
     ]
-    sentence = (
-        f"{_named(first)} {_FAULTS[first.kind].format(' and '.join(broken[:2]) or 'its causes')}"
-    )
+    sentence = f"{named(first, grouped)} {_FAULTS[first.kind].format(' and '.join(broken[:2]) or 'its causes')}"
     if first.observed is not None:
         digits = _digits(first.observed, first.expected)
         sentence += f": it {'rose by' if rate else 'read'} {first.observed:.{digits}g}"
@@ -41,17 +47,21 @@ def summarise(
     if disturbed > 1:
         sentence += f"; {disturbed} channels are disturbed"
     if first.confidence < SURE and len(suspects) > 1:
-        sentence += (
-            f"; the evidence cannot rule out {_named(suspects[1], beside=first)} as the origin"
-        )
+        sentence += f"; the evidence cannot rule out {named(suspects[1], suspects[1].group != first.group)} as the origin"
     if stage == "standing":
         sentence += "; it has lasted, and stands until it is accepted or ends"
     return sentence + "."
 
 
-def _named(suspect: Suspect, beside: Suspect | None = None) -> str:
-    same_group = beside is not None and beside.group == suspect.group
-    return suspect.channel if same_group else f"{suspect.channel} in {suspect.group}"
+def farewell(first: Suspect, lasted: int, *, grouped: bool) -> str:
+    """For an incident that has ended. It is all that a list of past incidents shows."""
+    unit, size = next(((u, s) for u, s in _UNITS if lasted >= 2 * s * SECOND), _UNITS[-1])
+    span = f" after {round(lasted / (size * SECOND))} {unit}" if lasted >= SECOND else ""
+    return f"{named(first, grouped)} is back to normal{span}; it looked like a {first.kind}."
+
+
+def named(suspect: Suspect, grouped: bool) -> str:
+    return f"{suspect.channel} in {suspect.group}" if grouped else suspect.channel
 
 
 def _digits(observed: float, expected: float | None) -> int:

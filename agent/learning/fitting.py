@@ -9,7 +9,7 @@ from agent.config.detection import Detection
 from agent.detecting import opuad, seasons, vitals
 from agent.detecting.equations import EQUATION, TERM, packed
 from agent.detecting.granger import PAIR
-from agent.detecting.limits import LIMITS, calibrate
+from agent.detecting.limits import LIMITS, calibrate, tracking
 from agent.detecting.signals import GAP, Signals
 from agent.learning.history import Table
 from agent.learning.pairs import mutual_pairs
@@ -33,6 +33,7 @@ class Job:
     candidates: Flags  # (targets, columns)
     choices: int  # channels that the candidates were picked from
     rarity: float
+    level: float
     settings: Detection
 
 
@@ -110,7 +111,8 @@ def _equations(job: Job, signals: Signals, standard: Floats) -> tuple[Records, R
         row["drive_spread"] = drive.std() or np.inf
         floor = max(_ROUNDING_NOISE * scale["resolution"], _LEAST_NOISE)
         floor = floor if scale["spread"] else _CONSTANT_NOISE
-        limits[e] = calibrate(found.errors, drive / row["drive_spread"], floor, job.rarity)
+        limits[e] = calibrate(found.errors, drive / row["drive_spread"], floor, job.level)
+        limits["tracking"][e] = tracking(wanted)
     return packed(rows), np.array(terms, TERM), limits
 
 

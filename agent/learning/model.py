@@ -34,6 +34,7 @@ class GroupModel:
     step: int
     ticks: int  # that it was trained on
     rarity: float  # a channel may raise one false alarm in this many ticks
+    level: float  # the normal deviate that this comes to
     equations: Equations
     counters: Flags  # (columns,): read as increments
     limits: Records  # (equations,)

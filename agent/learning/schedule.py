@@ -14,7 +14,7 @@ _NEVER = 1 << 62
 class Schedule:
     """The first model comes after the warm-up, and the next every `retrain`, given enough rows.
 
-    A model learnt from the stream alone is also renewed each time that its history has doubled.
+    A model with a short history is also renewed each time that half as many rows again have come.
     """
 
     def __init__(self, settings: Detection) -> None:
@@ -57,8 +57,8 @@ class Schedule:
         if not rows:  # incidents may have taken part of the warm-up
             self._needed = max(settings.warmup - self._seen, settings.warmup // 4)
         else:
-            growing = rows <= self._seen and 2 * rows <= settings.history
-            self._needed = rows if growing else _NEVER
+            growing = 1.5 * rows <= settings.history
+            self._needed = max(rows // 2, settings.warmup) if growing else _NEVER
         self._rows, self._fresh, self._since = rows, 0, None
 
     def state(self) -> State:

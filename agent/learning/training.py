@@ -9,7 +9,7 @@ from agent.blocks import Block, Ints, State
 from agent.config.detection import Detection
 from agent.detecting.equations import Equations, packed
 from agent.detecting.forecast import Forecast
-from agent.detecting.limits import ticks_per_false_alarm
+from agent.detecting.limits import alarm_level, ticks_per_false_alarm
 from agent.detecting.signals import GAP
 from agent.errors import InputError
 from agent.learning.fitting import Fit, Job, fit
@@ -89,6 +89,7 @@ def _learn(
     table: Table, own: Ints, candidates: Ints, settings: Detection, spread: Spread
 ) -> GroupModel:
     rarity = ticks_per_false_alarm(settings.sensitivity, table.step, len(table.columns))
+    level = alarm_level(rarity, len(table.columns))
     count = min(len(own), max(2, -(-len(own) // _TARGETS_PER_JOB)))
     blocks = np.array_split(np.arange(len(own)), count)
     numberings = [np.concatenate([own[b], np.setdiff1d(candidates[b], own[b])]) for b in blocks]
@@ -98,6 +99,7 @@ def _learn(
             (columns == candidates[block][:, :, None]).any(axis=1),
             int(table.readable.sum()),
             rarity,
+            level,
             settings,
         )
         for block, columns in zip(blocks, numberings, strict=True)
@@ -118,7 +120,7 @@ def _learn(
     if not np.isfinite(whole.terms["weight"]).all():
         raise InputError(f"the {settings.solver} solver diverged")
     return GroupModel(
-        table.step, len(table.times), rarity, equations, table.counters[columns],
+        table.step, len(table.times), rarity, level, equations, table.counters[columns],
         whole.limits, whole.pairs, whole.summaries, whole.cycles, whole.habits,
         _graphical_model(table, own, settings),
     )  # fmt: skip
@@ -161,4 +163,4 @@ def _alarm_share(model: GroupModel, table: Table) -> float:
     signals = replace(table.select(order), counters=model.counters).signals()
     signals = signals.columns(np.where(order < 0, -1, np.arange(len(order))))
     scores, _ = Forecast(model.equations, model.limits).judge(signals)
-    return float((scores >= 1).any(axis=1).mean())
+    return float((scores >= 1).any(axis=(0, 2)).mean())
