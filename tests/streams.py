@@ -6,6 +6,11 @@ import numpy as np
 import pandas as pd
 
 
+def fixed_model(reference_rows):
+    """The `[detection]` keys under which a reference fills the history, so no retraining is due."""
+    return {"history": reference_rows, "retrain": "3650d"}
+
+
 class Plant:
     """Each channel follows its own past and one earlier channel, which may be in another group."""
 

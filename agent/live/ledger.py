@@ -79,6 +79,7 @@ class Ledger:
         if saved:
             self._adopt(saved["version"])
             self._diagnosis.restore(saved["state"])
+            self._note(self._diagnosis.keep(self._groups, now))
         else:  # nothing else could ever close what is open
             self._events = [_abandoned(e, now) for e in self._store.incidents(-1, open_only=True)]
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.speed.live import against_limit
 from benchmarks.speed.stand import Stand, shares
-from tests.streams import Plant
+from tests.streams import Plant, fixed_model
 
 _GROUPS, _TICKS = 200, 120
 _CHANNELS, _ROWS = 10_000, 2000
@@ -23,7 +23,7 @@ def measure():
 def many_groups():
     """It must keep up with a tick a second from every group, and name a fault."""
     plant = Plant(groups=_GROUPS, channels=5)
-    with Stand(plant, 1000) as stand:
+    with Stand(plant, 1000, detection=fixed_model(1000)) as stand:
         table = pd.concat([plant.run(5 * _TICKS), plant.run(40, "c503")])
         rate = len(table) / stand.judge(table)
         named = {event["suspects"][0]["channel"] for event in stand.agent.opened}

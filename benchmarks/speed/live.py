@@ -9,17 +9,17 @@ import pandas as pd
 from benchmarks.speed.rows import Row
 from benchmarks.speed.stand import Stand, broker, shares
 from benchmarks.speed.traffic import bare_rate
-from tests.streams import Plant
+from tests.streams import Plant, fixed_model
 
 _TICKS = {50: 8000, 1: 300}  # by values in a message
 _FLOORS = {50: 0.25, 1: 0.5}
 _INCIDENTS = 150
-_CALM_TICKS, _FAULT_TICKS = 55, 3
+_CALM_TICKS, _FAULT_TICKS = 70, 3
 _LATENCY_MS, _MEMORY_GB = 250, 2
 
 
 def measure():
-    with Stand(Plant(groups=4, channels=250), 1000) as stand:
+    with Stand(Plant(groups=4, channels=250), 1000, detection=fixed_model(1000)) as stand:
         many = _throughput(stand, 50)
         latency = _latency(stand, many.ours / 2)
         memory = stand.memory()

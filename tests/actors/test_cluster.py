@@ -13,7 +13,7 @@ import pytest
 from actors.cluster import private_environment
 from tests.live.inline import Inline
 from tests.rig import Agent, alive, titled
-from tests.streams import Plant
+from tests.streams import Plant, fixed_model
 
 pytestmark = pytest.mark.live
 
@@ -50,10 +50,10 @@ def test_the_cluster_refuses_a_wrong_token(cluster, broker, tmp_path):
 def test_groups_run_on_both_nodes_and_resume_when_one_dies(cluster, broker, tmp_path):
     settings, environment, nodes, worker = cluster
     plant = Plant(groups=3, name="nodes")
-    groups = plant.configure(tmp_path, 600)
+    site = {"groups": plant.configure(tmp_path, 600), "detection": fixed_model(600)}
     before = pd.concat([plant.run(80), plant.run(20, "c3")])
     after = pd.concat([plant.run(20, "c3"), plant.run(150), plant.run(30, "c9")])
-    with Agent(tmp_path, broker, "nodes", groups=groups, ray=settings) as agent:
+    with Agent(tmp_path, broker, "nodes", **site, ray=settings) as agent:
         agent.start(env=environment).stream(plant, before)
         on_worker = worker.children(recursive=True)
         assert 0 < len(titled(on_worker, "GroupActor")) < 3
@@ -67,7 +67,7 @@ def test_groups_run_on_both_nodes_and_resume_when_one_dies(cluster, broker, tmp_
         (head,) = (child for child in nodes.children() if child.name() == "raylet" and alive(child))
         head.kill()
         assert agent.process.wait(240) == 1, "without its own node the agent must end, not hang"
-    with closing(Inline(tmp_path, groups=groups, state_dir="undisturbed")) as undisturbed:
+    with closing(Inline(tmp_path, **site, state_dir="undisturbed")) as undisturbed:
         undisturbed.play(plant.messages(pd.concat([before, after])))
     assert [event["suspects"][0]["channel"] for event in agent.opened] == ["c3", "c9"]
     assert agent.events == undisturbed.events

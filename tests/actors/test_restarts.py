@@ -20,7 +20,7 @@ def site(broker, tmp_path_factory):
     """One fault has come and gone, and another is open. The group is named as `scan` names it."""
     folder, plant = tmp_path_factory.mktemp("life"), Plant(groups=1, channels=8, name="life")
     plant.groups = {"table": plant.names}
-    keys = {"groups": plant.configure(folder, 600), "mqtt": {"commands": True}}
+    keys = {"groups": plant.configure(folder, 1400), "mqtt": {"commands": True}}
     rows = pd.concat([plant.run(80), plant.run(40, "c2"), plant.run(150), plant.run(40, "c6")])
     rows.to_csv(folder / "rows.csv")
     with Agent(folder, broker, "life", **keys) as agent:

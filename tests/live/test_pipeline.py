@@ -177,9 +177,9 @@ def test_a_small_journal_keeps_what_a_restart_needs(start):
 def test_a_changed_reference_is_read_and_learnt_again(start):
     plant, agent = start()
     agent.wait(1)
-    plant.run(700)[["c0", "c1"]].to_csv(agent.folder / "unit0.csv")
+    plant.run(500)[["c0", "c1"]].to_csv(agent.folder / "unit0.csv")
     agent.restart()
     agent.wait(1)
     model = Models(agent.directory).get(agent.status["model"]["version"])
-    assert (model.groups["unit0"].ticks, model.groups["unit1"].ticks) == (700, 600)
+    assert (model.groups["unit0"].ticks, model.groups["unit1"].ticks) == (500, 600)
     assert len(list(agent.directory.references.iterdir())) == 3

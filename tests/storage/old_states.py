@@ -14,7 +14,7 @@ import pandas as pd
 from agent.incidents.events import Action
 from agent.storage.directory import FORMAT
 from tests.live.inline import Inline
-from tests.streams import Plant
+from tests.streams import Plant, fixed_model
 
 STATES = Path(__file__).with_name("states")
 OPEN_FAULT = "c3"
@@ -23,8 +23,12 @@ OPEN_FAULT = "c3"
 def scenario(folder):
     """The site's settings, its plant, and the rows that a stored state has seen."""
     plant = Plant(groups=2, channels=2)
-    settings = {"groups": plant.configure(folder, 400), "storage": {"checkpoint": "10s"}}
-    stretches = [(60, None), (20, "c1"), (100, None), (30, OPEN_FAULT)]
+    settings = {
+        "groups": plant.configure(folder, 400),
+        "detection": fixed_model(400),
+        "storage": {"checkpoint": "10s"},
+    }
+    stretches = [(60, None), (20, "c1"), (150, None), (30, OPEN_FAULT)]
     return settings, plant, pd.concat([plant.run(*stretch) for stretch in stretches])
 
 
