@@ -75,7 +75,7 @@ class GatewayActor:
             if (clock := time.monotonic()) < next_round:
                 continue
             next_round = clock + _ROUND_SECONDS
-            if link.client and link.answers():
+            if link.answers() and link.client:
                 gateway.advance(time.time_ns())
                 for topic, payload in gateway.requests(time.time_ns()):
                     link.client.publish(topic, payload)

@@ -21,7 +21,8 @@ _FIRST_RETRY_SECONDS = 0.1
 _LAST_RETRY_SECONDS = 2.0
 _MOST_MESSAGES = 1000
 _MOST_BYTES = 8 << 20
-_PING = b"\xc0\x00"
+_PING, _PUBACK = b"\xc0\x00", b"\x40\x02"  # the same in MQTT 3.1.1 and 5
+_WRITE_SECONDS = 5.0
 _PING_SECONDS = 0.5
 
 
@@ -63,7 +64,7 @@ class Link:
         if self.client is None:
             time.sleep(seconds)
         elif self._read(self.client, 0 if self._inbox else seconds) or self.client.loop_misc():
-            self._drop(f"lost the connection to the broker at {self._settings.address}")
+            self._lose()
         messages, self._inbox = self._inbox, []
         return messages
 
@@ -74,21 +75,15 @@ class Link:
         """
         if self.client is None:
             return False
-        now, wire = time.monotonic(), self.client.socket()
-        quiet = now - max(self._heard_at, self._pinged_at) > _PING_SECONDS
-        if quiet and wire and not self.client.want_write():
+        now = time.monotonic()
+        if now - max(self._heard_at, self._pinged_at) > _PING_SECONDS:
             self._pinged_at = now
-            with suppress(OSError):  # the next read finds that the connection has gone
-                wire.send(_PING)
+            self._write(_PING)
         return now - self._heard_at < 2 * _PING_SECONDS
 
     def acknowledge(self, messages: list[MQTTMessage]) -> None:
-        """Corked, the acknowledgements leave in one packet and wake the broker once."""
-        if self.client:
-            self._cork(self.client, True)
-            for message in messages:
-                self.client.ack(message.mid, message.qos)
-            self._cork(self.client, False)
+        """In one write, where paho would make two system calls for each message."""
+        self._write(b"".join(_PUBACK + m.mid.to_bytes(2) for m in messages if m.qos))
 
     def close(self) -> None:
         """Leave politely, so that the broker does not publish the will."""
@@ -123,17 +118,35 @@ class Link:
         wire = client.socket()
         if wire is None or (client.want_write() and client.loop_write()):
             return True
-        inbox, size = self._inbox, 0
+        inbox, size, flowing = self._inbox, 0, False
         while len(inbox) < _MOST_MESSAGES and size < _MOST_BYTES:
-            decrypted = isinstance(wire, ssl.SSLSocket) and wire.pending()
-            if not decrypted and not select.select([wire], [], [], seconds)[0]:
-                break
-            seconds, count, self._heard_at = 0, len(inbox), time.monotonic()
+            # After a message the next is likely there, and reading nothing does no harm.
+            if not flowing:
+                decrypted = isinstance(wire, ssl.SSLSocket) and wire.pending()
+                if not decrypted and not select.select([wire], [], [], seconds)[0]:
+                    break
+                self._heard_at = time.monotonic()
+            seconds, count = 0, len(inbox)
             if client.loop_read() or client.socket() is None:
                 return True
-            if len(inbox) > count:
+            if flowing := len(inbox) > count:
                 size += len(inbox[-1].payload)
         return False
+
+    def _write(self, packets: bytes) -> None:
+        """Whole packets of our own, between paho's. A broker that takes none is given up."""
+        client = self.client
+        if packets and client and isinstance(wire := client.socket(), socket.socket):
+            with suppress(OSError):
+                wire.settimeout(_WRITE_SECONDS)
+                if not client.loop_write() and not client.want_write():
+                    wire.sendall(packets)
+                    wire.setblocking(False)
+                    return
+            self._lose()
+
+    def _lose(self) -> None:
+        self._drop(f"lost the connection to the broker at {self._settings.address}")
 
     def _drop(self, problem: str) -> None:
         if problem != self.problem:
@@ -145,12 +158,6 @@ class Link:
         self.client, self.problem = None, problem
         self._retry_at = time.monotonic() + self._retry_after
         self._retry_after = min(2 * self._retry_after, _LAST_RETRY_SECONDS)
-
-    @staticmethod
-    def _cork(client: Client, corked: bool) -> None:
-        if hasattr(socket, "TCP_CORK") and isinstance(wire := client.socket(), socket.socket):
-            with suppress(OSError):  # the next read finds that the connection has gone
-                wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, corked)
 
 
 def topic_of(message: MQTTMessage) -> str:

@@ -1,5 +1,6 @@
 """What every process of the agent does first."""
 
+import gc
 import logging
 import sys
 import time
@@ -23,3 +24,4 @@ def start_actor() -> None:
     """On a cluster that we did not start, the environment may allow BLAS every core."""
     start_logging()
     threadpool_limits(1)
+    gc.freeze()  # else a full collection walks all that was imported, and pauses the actor

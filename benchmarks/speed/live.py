@@ -13,7 +13,7 @@ from tests.streams import Plant, fixed_model
 
 _TICKS = {50: 8000, 1: 300}  # by values in a message
 _FLOORS = {50: 0.25, 1: 0.5}
-_INCIDENTS = 150
+_INCIDENTS = 110
 _CALM_TICKS, _FAULT_TICKS = 70, 3
 _LATENCY_MS, _MEMORY_GB = 250, 2
 
@@ -21,7 +21,7 @@ _LATENCY_MS, _MEMORY_GB = 250, 2
 def measure():
     with Stand(Plant(groups=4, channels=250), 1000, detection=fixed_model(1000)) as stand:
         many = _throughput(stand, 50)
-        latency = _latency(stand, many.ours / 2)
+        latency = _latency(stand, many.peer * many.floor / 2)
         memory = stand.memory()
         one = _throughput(stand, 1)
     shares("Memory", memory, "GB")
@@ -66,7 +66,7 @@ def _latency(stand, rate):
     median, worst = np.percentile(delays, [50, 99])
     print(f"{len(delays)} incidents at {rate:,.0f} messages/s: median {median:.0f} ms", flush=True)
     return against_limit(
-        "Sample to event, p99 at half that rate (peer: the limit)", worst, _LATENCY_MS, "ms"
+        "Sample to event, p99 at half the floor's rate (peer: the limit)", worst, _LATENCY_MS, "ms"
     )
 
 

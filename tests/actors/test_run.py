@@ -23,11 +23,15 @@ def group(folder, name, topic, *references):
 
 
 def check_fault_4(events, run):
-    since = [e for e in events if pd.Timestamp(e["at"]) >= run.index[TEP_ONSET]]
-    since = [event for event in since if event["event"] != "closed"]
-    prompt = [e for e in since if pd.Timestamp(e["at"]) <= run.index[TEP_ONSET + 10]]
-    assert len({event["id"] for event in since}) == 1
-    assert prompt[-1]["suspects"][0]["channel"] in REACTOR_COOLING
+    """The run lasts 20 hours, in which the default sensitivity allows one unrelated alarm."""
+    opened = [event for event in events if event["event"] == "opened"]
+    prompt = run.index[TEP_ONSET : TEP_ONSET + 11]
+    (fault,) = (event for event in opened if pd.Timestamp(event["opened_at"]) in prompt)
+    assert fault["suspects"][0]["channel"] in REACTOR_COOLING
+    assert {e["id"] for e in events if e["suspects"][0]["channel"] in REACTOR_COOLING} == {
+        fault["id"]
+    }
+    assert len(opened) <= 2
 
 
 @pytest.mark.skipif(not shutil.which("mosquitto_sub"), reason="mosquitto_sub is not on PATH")
