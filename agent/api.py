@@ -13,6 +13,7 @@ from agent.blocks import SECOND
 from agent.config.detection import Detection, amended
 from agent.diagnosing.diagnosis import Verdict
 from agent.errors import InputError
+from agent.incidents.events import Event
 from agent.reading.samples import Rows
 from agent.reading.tables import Table, from_frame
 from agent.reading.tables.sheets import listed
@@ -84,7 +85,8 @@ def scan(frame: pd.DataFrame, model: Model | None = None, **settings: object) ->
     """Judge each row by those before it. Without a `model`, it learns as it goes."""
     table = _table(frame)
     scanning = TableScan(table, *_prepared(model, settings))
-    verdicts, incidents = [], {}
+    verdicts: list[Verdict] = []
+    incidents: dict[str, Event] = {}
     for _, outcome in scanning:
         verdicts += outcome.verdicts
         incidents |= {event.id: event for event in outcome.events}

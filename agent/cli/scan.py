@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,8 +12,11 @@ from agent.cli.table_flags import TableOptions, reads_tables
 from agent.errors import InputError
 
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from agent.config.detection import Detection
     from agent.incidents.events import Event
+    from agent.reading.tables import Table
 
 _MOST_PRINTED = 10
 
@@ -49,7 +53,6 @@ def scan(
     from rich.console import Console
     from rich.progress import Progress
 
-    from agent.reading.tables import open_table
     from agent.scanning.engine import Normal
     from agent.scanning.results import folder_names, write_results
     from agent.scanning.tables import TableScan, learn
@@ -60,27 +63,33 @@ def scan(
     normal, terminal = Normal(), Console(stderr=True)
     for file, name in zip(files, folder_names(files), strict=True):
         with Progress(console=terminal, transient=True, disable=not terminal.is_terminal) as bar:
-            task = bar.add_task("Reading", total=1)
-            table = open_table(file, options, lambda share: bar.update(task, completed=share))  # noqa: B023
+            table = _read(file, options, bar)
             if reference and not normal.model:
-                task = bar.add_task("Learning the reference", total=None)
-                tables = [open_table(path, options) for path in reference]
+                tables = [_read(path, options, bar) for path in reference]
                 for path, read in zip(reference, tables, strict=True):
                     _notify(path, read.notices)
+                learning = bar.add_task("Learning the reference", total=None)
                 normal = learn(tables, settings, like=table)
-                bar.update(task, total=1, completed=1)
-            task = bar.add_task("Scanning", total=len(table))
+                bar.remove_task(learning)
+            advance = partial(bar.advance, bar.add_task("Scanning", total=len(table)))
             try:
                 scanning = TableScan(table, settings, normal, reference_rows)
-                incidents = write_results(
-                    out / name, file.name, scanning, lambda rows: bar.advance(task, rows)
-                )  # noqa: B023
+                incidents = write_results(out / name, file.name, scanning, advance)
             except InputError as error:
                 raise InputError(f"{file}: {error}") from None
             except OSError as error:
                 raise InputError(f"cannot write to {out / name}: {error.strerror}") from None
         _notify(file, scanning.notices)
         _tell(file, len(table), incidents, out / name)
+
+
+def _read(file: Path, options: TableOptions, bar: "Progress") -> "Table":
+    from agent.reading.tables import open_table
+
+    task = bar.add_task("Reading", total=1)
+    table = open_table(file, options, lambda share: bar.update(task, completed=share))
+    bar.remove_task(task)
+    return table
 
 
 def _settings(config: Path | None, detectors: str | None, sensitivity: float | None) -> "Detection":

@@ -12,6 +12,7 @@ from agent.detecting.forecast import Forecast
 from agent.detecting.granger import MutualTests
 from agent.detecting.limits import ticks_per_false_alarm, usual_error
 from agent.detecting.signals import GAP, Signals
+from agent.graphs.streaming import GraphicalModel, StreamingGGM
 from agent.learning.model import GroupModel
 from agent.records import Records, from_state, rearranged, to_state
 
@@ -24,7 +25,7 @@ class Bank:
         self.model: GroupModel | None = None
         self.forecast: Forecast | None = None
         self._mutual: MutualTests | None = None
-        self._ggm = None
+        self._ggm: StreamingGGM | None = None
         kinds = {"summaries": opuad.SUMMARY, "cycles": seasons.CYCLES, "habits": vitals.HABITS}
         if "opuad-published" in self._wanted:
             kinds["published"] = opuad_published.MEMORY
@@ -54,8 +55,6 @@ class Bank:
         self._mutual = MutualTests(model.pairs, own)
         self._ggm = None
         if model.ggm:
-            from agent.graphs.streaming import GraphicalModel, StreamingGGM
-
             self._ggm = StreamingGGM(GraphicalModel.from_state(model.ggm))
         if len(recent):
             self.forecast.judge(recent)

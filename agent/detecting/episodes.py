@@ -12,6 +12,7 @@ EPISODE = layout(
     age="i8",  # ticks since the disturbance began; 0 without one
     calm="i8",  # ticks since its latest alarm
     hot="i8",  # ticks in alarm in it
+    relapses="i8",  # times that the alarm has lapsed and come back
     streak="i8",  # alarms in a row
     peak="f8",  # its largest spike
     habit="f8",  # the spike that brief disturbances of the past have made usual
@@ -21,7 +22,7 @@ EPISODE = layout(
     restored="i8",  # ticks for which a standing channel has behaved as it used to
 )
 MOOD = layout(calm="i8", hot="i8", weariness="f8")
-"""Of a whole group. Each blip makes it wearier: what its single samples must pass rises."""
+"""Of a whole group. Each blip makes it wearier: what the next alarm must pass rises."""
 
 LULL = 50
 """Calm ticks that end a disturbance."""
@@ -29,9 +30,11 @@ NEARLY = 0.8
 """Symptoms that have lasted this share of their fault's time are rebased along with it."""
 _BRIEF = 30
 _ABOVE_HABIT, _HABIT_FADING = 1.3, 5e-5
-_WEARINESS_PER_CHANNEL, _MOST_WEARINESS_A_BLIP, _WEARINESS_FADING = 0.02, 0.2, 5e-4
-# Against chatter: an alarm that has lasted needs less evidence to go on than it did to begin.
-_HYSTERESIS, _LASTED, _LAPSE = 1.5, 10, 15
+_WEARINESS_PER_CHANNEL, _MOST_WEARINESS_A_BLIP, _WEARINESS_FADING = 0.02, 0.12, 5e-4
+# Running statistics stop just past their limits, so weariness may raise those only so far.
+_MOST_DOUBT = 0.06
+# Against chatter: each time that an alarm comes back, it needs less evidence to go on.
+_EASING, _MOST_EASING, _LAPSE = 0.2, 0.8, 20
 # When the old behaviour returns, the rebased equations object at once and the old ones need a
 # few ticks to agree. An alarm on a standing channel waits for that.
 _STANDING_DELAY = 10
@@ -65,10 +68,11 @@ def weigh(
                     size /= max(episode.habit, 1.0) + weariness
                 elif sign == Sign.RANGE.value or sign == Sign.SEASON.value:
                     size /= 1.0 + weariness
-                elif (
-                    sign == Sign.RESIDUAL.value and episode.hot > _LASTED and episode.calm < _LAPSE
-                ):
-                    size *= max(_HYSTERESIS - 2.0 * weariness, 1.0)
+                elif sign == Sign.RESIDUAL.value and episode.age and episode.calm < _LAPSE:
+                    eased = min(_EASING * episode.relapses, _MOST_EASING)
+                    size *= 1.0 + max(eased - 2.0 * weariness, 0.0)
+                elif sign == Sign.RESIDUAL.value:
+                    size /= 1.0 + min(0.5 * weariness, _MOST_DOUBT)
                 episode.quiet[sign] = 0 if size >= 1.0 else episode.quiet[sign] + 1
                 episode.excused[sign] &= episode.quiet[sign] < LULL
                 if episode.excused[sign]:
@@ -84,13 +88,14 @@ def weigh(
                 if episode.streak < _STANDING_DELAY:
                     score = min(score, 0.99)
             episode.habit *= 1.0 - _HABIT_FADING
+            episode.relapses += score >= 1.0 and episode.calm > 0 and episode.hot > 0
             episode.calm = 0 if score >= 1.0 else episode.calm + 1
             if episode.age or score >= 1.0:
                 episode.age, episode.hot = episode.age + 1, episode.hot + (score >= 1.0)
             if episode.calm >= LULL:
                 if episode.hot <= _BRIEF:
                     episode.habit = max(episode.habit, _ABOVE_HABIT * episode.peak)
-                episode.age, episode.hot, episode.peak = 0, 0, 0.0
+                episode.age, episode.hot, episode.peak, episode.relapses = 0, 0, 0.0, 0
             finding.score = score if judged else np.nan
             finding.aside, finding.sign, finding.standing = aside, strongest, episode.standing
             alarm |= score >= 1.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent.blocks import Channel, Floats, Ints, State
 from agent.compiled import kernel
@@ -118,7 +119,7 @@ class Forecaster:
         # Per column and lag, newest first, in standard units: the value, how far to doubt it, and
         # the value as other channels read it.
         self._past = np.zeros((len(self._scales), depth, 3), np.float32)
-        # Per column: what its own forecast is off by for its own sake, and ticks since it was unknown.
+        # Per column: the slack in its own past, and ticks since it was unknown.
         self._own = np.zeros((len(self._scales), 2), np.float32)
 
     def residuals(self, signals: Signals) -> Records:
@@ -140,8 +141,8 @@ def _forecast(
     samples: Records,
     skipped: Ints,
     scales: Records,
-    past: Floats,
-    own: Floats,
+    past: NDArray[np.float32],
+    own: NDArray[np.float32],
     rows: Records,
     inputs: Ints,
     weights: Floats,

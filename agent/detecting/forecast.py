@@ -23,7 +23,7 @@ class Forecast:
         self._forecaster = Forecaster(equations)
 
     def judge(self, signals: Signals) -> tuple[Floats, Records]:
-        """Scores (2, ticks, equations) of each residual alone and of their run; and the residuals."""
+        """Scores as `examine` gives them, and the residuals (ticks, equations)."""
         residuals = self._forecaster.residuals(signals)
         scores = np.empty((2, *residuals.shape))
         examine(residuals, self.limits, self.watches, scores)

@@ -39,7 +39,7 @@ _DRIVE_CLIP = 2.0
 # Running statistics stop just past their limits, so that an alarm ends soon after its fault.
 _CEILING = 1.1
 # Real residuals are never quite normal or independent.
-_MARGIN = 1.3
+_MARGIN = 1.28
 # With no other channel to bear it out, a forecast is weaker evidence than the range rule.
 _LONE_MARGIN = 2.4
 # A limit is this far above what normal data reached more than once.
@@ -47,7 +47,9 @@ _ABOVE_RECURRING = 1.2
 _STRETCHES = 8
 # Slow data gets the false alarms of this many ticks a day, or a limit would be no evidence at all.
 _FEWEST_TICKS_A_DAY = 2000
-_TRACKING, _STEADY_SHARE, _WIDENING = 0.02, 0.2, 0.05
+# Where channels bear each other out, faults show well enough without a small site's whole budget.
+_FEWEST_VALUES_A_DAY = 75_000
+_TRACKING, _STEADY_SHARE, _WIDENING = 0.015, 0.2, 0.02
 # Equipment seldom returns exactly to where it was. After a shift of more than a few usual errors,
 # this share of the rest counts as back to normal, and fades over some hundred ticks.
 _FORGIVEN, _SMALL_SHIFT, _FADING = 0.3, 3.0, 0.0025
@@ -57,7 +59,8 @@ _NORMAL = NormalDist()
 
 def ticks_per_false_alarm(sensitivity: float, step: int, channels: int) -> float:
     """How seldom one of `channels` may raise a false alarm, for the site to keep its budget."""
-    return max(DAY / step, _FEWEST_TICKS_A_DAY) * channels / sensitivity
+    values = max(DAY / step, _FEWEST_TICKS_A_DAY) * channels
+    return (max(values, _FEWEST_VALUES_A_DAY) if channels > 1 else values) / sensitivity
 
 
 def alarm_level(rarity: float, channels: int) -> float:
@@ -82,7 +85,7 @@ def calibrate(errors: Floats, drives: Floats, floor: float, level: float) -> Rec
     limits["knee"], limits["slope"] = knee, slope
     limits["spike"] = max(level, _recurring(np.abs(normal)))
 
-    running = _running(normal, np.require(drives, np.float64, "CW"))
+    running = _running(normal, np.require(drives, np.float64, ["C", "W"]))
     for i, span in enumerate(SPANS):
         # As a normal deviate, by Wilson and Hilferty's cube root for a power.
         unit = math.sqrt(2 / (9 * span)) if i in _POWERS else 1 / math.sqrt(span)

@@ -135,7 +135,7 @@ class Monitor:
     def _review(self) -> None:
         episodes, patience = self._episodes, self._settings.standing_after
         if episodes["age"].max(initial=0) >= patience:
-            lasting = episodes["age"] >= NEARLY * patience
+            lasting = self._with_symptoms(episodes["age"] >= NEARLY * patience)
             if self._bank.forecast and len(rows := self._rows(lasting & ~episodes["standing"])):
                 self._sentinel.keep(self._bank.forecast.select(rows))
             self._settle(lasting, min(_RECENT_TICKS, int(NEARLY * patience)))
@@ -145,13 +145,22 @@ class Monitor:
             self._rebase(returned, LULL)
             self._release(returned)
 
+    def _with_symptoms(self, columns: Flags) -> Flags:
+        """These columns, and the disturbed ones that read them."""
+        reached = columns.copy()
+        if self._bank.model:
+            equations = self._bank.model.equations
+            reading = equations.owners()[columns[equations.terms["source"]]]
+            reached[equations.rows["target"][reading]] = True
+        return reached & (self._episodes["age"] > 0)
+
     def _settle(self, columns: Flags, ticks: int) -> None:
         """End these columns' disturbances by taking their last `ticks` as normal."""
         episodes = self._episodes
         self._rebase(columns, ticks)
         episodes["excused"][columns] |= episodes["quiet"][columns] < LULL
         episodes["excused"][:, : Sign.RESIDUAL + 1] = False
-        for name in ("age", "hot", "streak", "peak", "restored"):
+        for name in ("age", "hot", "streak", "peak", "relapses", "restored"):
             episodes[name][columns] = 0
 
     def _release(self, columns: Flags) -> None:

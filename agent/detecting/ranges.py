@@ -20,7 +20,7 @@ RANGE = layout(
 _LONGEST_MEMORY = 20_000
 # The range shrinks by twice this share over its memory, so that no old extreme blinds it for ever.
 _FORGETTING = 0.12
-_CAUTION = 0.7
+_CAUTION = 0.55
 # A normal variable's range is about seven standard deviations wide.
 _NORMAL_WIDTH_SQUARED = 50.0
 

@@ -73,7 +73,7 @@ class Conditioner:
 
     def condition(self, times: Ints, skipped: Ints, values: Floats) -> Signals:
         samples = np.empty(values.shape, SAMPLE)
-        _condition(np.require(values, np.float64, "CW"), skipped, self._memory, samples)
+        _condition(np.require(values, np.float64, ["C", "W"]), skipped, self._memory, samples)
         return Signals(times, skipped, samples)
 
     def state(self) -> State:

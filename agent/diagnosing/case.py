@@ -67,10 +67,16 @@ class Case:
         self.window = incident.age if bank else self.window
         self.suspects = tuple(Channel(s.group, s.channel) for s in ranking.suspects)
         drawn = traces(self.suspects, incident.onset, incident.exhibit.traces, scene.recollection)
-        incident.exhibit = Exhibit(drawn, ranking.edges)
+        compared, first = ranking.edges, self.suspects[0]
+        if ranking.suspects[0].kind == "changed dependency":  # perhaps seen in an earlier window
+            earlier = {(e.source, e.target): e for e in incident.exhibit.edges if e.target == first}
+            compared = tuple(
+                earlier.get((e.source, e.target), e) if e.change == "kept" else e for e in compared
+            )
+        incident.exhibit = Exhibit(drawn, compared)
 
-        edges = tuple(edge for edge in ranking.edges if edge.change != "kept")[:_MOST_EDGES]
-        rate = scene.graph.is_counter(self.suspects[0])
+        edges = tuple(edge for edge in compared if edge.change != "kept")[:_MOST_EDGES]
+        rate = scene.graph.is_counter(first)
         grouped, disturbed = scene.recollection.groups > 1, len(incident.alarms)
         summary = summarise(
             ranking.suspects, edges, disturbed, incident.stage, rate=rate, grouped=grouped

@@ -11,6 +11,7 @@ from agent.detecting.episodes import NEARLY
 from agent.detecting.evidence import Evidence
 from agent.diagnosing.case import Case, Scene
 from agent.diagnosing.graph import SiteGraph
+from agent.diagnosing.grouping import owner_of
 from agent.diagnosing.ranking import Inquiry, onset
 from agent.diagnosing.recollection import Recollection
 from agent.diagnosing.timeline import Tick, Timeline
@@ -20,11 +21,6 @@ from agent.incidents.incident import CALM_TICKS, Incident
 from agent.incidents.summary import farewell, named
 from agent.learning.model import SiteModel
 
-MOST_OPEN = 100
-"""Past this many open incidents, new alarms join the latest."""
-_HOPS = 2
-# While a fault is still spreading, an alarm further off is taken for one more of its symptoms.
-_SPREADING_TICKS = 20
 # Evidence that was scored before an operator accepted it may still be on its way.
 _PARDON_TICKS = 100
 _MOST_SPANS = 2000
@@ -149,7 +145,7 @@ class Diagnosis:
         alarms.sort(key=lambda alarm: -alarm[1])
         scores: dict[str, float] = {}
         for channel, size in self._unexcused(alarms, time):
-            case = self._case_for(channel, time, timeline)
+            case = self._case_for(channel, size, time, timeline)
             scores.setdefault(case.incident.id, size)
             case.incident.note(channel, self._ticks[channel.group])
 
@@ -185,26 +181,11 @@ class Diagnosis:
         muted = {group for group in muted if self._muted and self._muted(group, time)}
         return [(c, size) for c, size in alarms if c.group not in muted and c not in self._pardoned]
 
-    def _case_for(self, channel: Channel, time: int, timeline: Timeline) -> Case:
+    def _case_for(self, channel: Channel, size: float, time: int, timeline: Timeline) -> Case:
         """The incident that an alarm belongs to, which may be a new one."""
-        cases, graph, tick = (
-            list(self._cases.values()),
-            self._scene.graph,
-            self._ticks[channel.group],
-        )
-        case = next((case for case in reversed(cases) if case.incident.holds(channel, tick)), None)
-        if case is None:
-            active, near = (
-                [c for c in cases if c.incident.receptive(self._ticks)],
-                graph.around([channel], _HOPS),
-            )
-            related = [c for c in active if not near.isdisjoint(c.incident.alarms)] or [
-                c
-                for c in active
-                if c.incident.age - c.incident.spread <= _SPREADING_TICKS
-                and not all(graph.separate(channel, other) for other in c.incident.alarms)
-            ]
-            case = related[0] if related else cases[-1] if len(cases) >= MOST_OPEN else None
+        incidents = [case.incident for case in self._cases.values()]
+        owner = owner_of(channel, size, incidents, self._ticks, self._scene.graph)
+        case = self._cases[owner.id] if owner else None
         if case is None:
             timeline.recall()
             self._opened += 1

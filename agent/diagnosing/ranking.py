@@ -23,8 +23,8 @@ _ONSET_TICKS = 40
 # A tick's residuals count in full up to this size. Past it, the loudest would drown the earliest.
 _LOUD = 5.0
 _SIGN_WEIGHTS = {
-    Sign.RANGE: 2.0, Sign.SEASON: 2.0, Sign.GRANGER: 2.0, Sign.GGM: 2.0,
-    Sign.STUCK: 20.0, Sign.SILENT: 40.0,
+    Sign.RANGE: 4.0, Sign.SEASON: 2.0, Sign.GRANGER: 2.0, Sign.GGM: 2.0,
+    Sign.STUCK: 30.0, Sign.SILENT: 40.0,
 }  # fmt: skip
 _DIVERGENCE_WEIGHT = 1.0
 # Evidence is far from independent, so confidence follows its ratios, not its differences.
@@ -88,10 +88,10 @@ def rank(
     *,
     bank: bool,
 ) -> Ranking:
-    """Weigh the present window. With `bank`, it is then added to the inquiry and a new one begun."""
+    """Weigh the present window. With `bank`, add it to the inquiry and begin a new one."""
     windows = _Windows(inquiry.since, recollection)
     loudest = windows.by_loudness(members)
-    # The origin may have raised no alarm itself, if it is read by equations more exact than its own.
+    # The origin may raise no alarm itself, if equations more exact than its own read it.
     sources = windows.by_loudness([s for channel in loudest[:3] for s in graph.sources(channel)])
     candidates = list(dict.fromkeys([*loudest[: _MOST_CANDIDATES - 4], *sources]))[
         :_MOST_CANDIDATES
@@ -122,7 +122,7 @@ def rank(
         if channel not in kinds or evidence[channel] >= kinds[channel][0]:
             kinds[channel] = evidence[channel], kind
     if bank:
-        inquiry.banked, inquiry.kinds = ({c: known[c] for c in order} for known in (totals, kinds))
+        inquiry.banked, inquiry.kinds = {c: totals[c] for c in order}, {c: kinds[c] for c in order}
         inquiry.since = max(int(windows.times(c.group)[-1]) for c in members) + 1
         inquiry.windows += 1
 
@@ -203,9 +203,6 @@ def _readings(findings: Records) -> tuple[float | None, float | None]:
         return None, None
     at = int(apart.argmax()) if apart.any() else len(apart) - 1
     observed, expected = (float(findings[name][at]) for name in ("value", "expected"))
-    expected = (
-        round(expected, 4 - math.floor(math.log10(apart[at] or abs(expected) or 1)))
-        if expected == expected
-        else expected
-    )
+    if not np.isnan(expected):  # to the digits that mean something beside the difference
+        expected = round(expected, 4 - math.floor(math.log10(apart[at] or abs(expected) or 1)))
     return (None if np.isnan(observed) else observed), (None if np.isnan(expected) else expected)

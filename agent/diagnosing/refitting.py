@@ -44,9 +44,9 @@ def compare(
         changes |= {(source, target): "kept" for source in equation.weights if source != target}
         if np.count_nonzero(times >= since) >= FEWEST_TICKS + settings.lags:
             values = _values(sources, times[times >= since], graph, recollection)
-            found, divergences[target] = _refit(equation, sources, values, graph, constraint)
+            refitted, divergences[target] = _refit(equation, sources, values, graph, constraint)
             if settings.refit == constraint:
-                changes |= found
+                changes |= refitted
     if settings.refit != constraint and equations:
         changes |= _relearn(list(changes), suspects, since, graph, recollection, settings)
     edges = (Edge(*pair, change) for pair, change in changes.items() if set(pair) & set(suspects))

@@ -56,10 +56,9 @@ class Incident:
         self.alarms[channel] = self.latest[channel.group] = tick
 
     def holds(self, channel: Channel, tick: int) -> bool:
-        """Whether an alarm of `channel` is more of the same. A standing incident hides no new one."""
-        if self.stage == "active" or channel not in self.alarms:
-            return channel in self.alarms
-        return channel not in self.rebased and tick - self.alarms[channel] < CALM_TICKS
+        """Whether an alarm of `channel` is more of the same. A standing one hides no new fault."""
+        lately = channel in self.alarms and tick - self.alarms[channel] <= CALM_TICKS
+        return lately and channel not in self.rebased
 
     def receptive(self, ticks: dict[str, int]) -> bool:
         """Whether further channels may join. A blip that is over must not swallow a real fault."""

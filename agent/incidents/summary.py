@@ -38,7 +38,8 @@ def summarise(
     broken = [
         e.source.name for e in edges if e.target == origin and e.change in ("lost", "changed")
     ]
-    sentence = f"{named(first, grouped)} {_FAULTS[first.kind].format(' and '.join(broken[:2]) or 'its causes')}"
+    fault = _FAULTS[first.kind].format(" and ".join(broken[:2]) or "its causes")
+    sentence = f"{named(first, grouped)} {fault}"
     if first.observed is not None:
         digits = _digits(first.observed, first.expected)
         sentence += f": it {'rose by' if rate else 'read'} {first.observed:.{digits}g}"
@@ -47,7 +48,8 @@ def summarise(
     if disturbed > 1:
         sentence += f"; {disturbed} channels are disturbed"
     if first.confidence < SURE and len(suspects) > 1:
-        sentence += f"; the evidence cannot rule out {named(suspects[1], suspects[1].group != first.group)} as the origin"
+        second = named(suspects[1], suspects[1].group != first.group)
+        sentence += f"; the evidence cannot rule out {second} as the origin"
     if stage == "standing":
         sentence += "; it has lasted, and stands until it is accepted or ends"
     return sentence + "."

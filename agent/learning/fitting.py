@@ -89,7 +89,7 @@ def _equations(job: Job, signals: Signals, standard: Floats) -> tuple[Records, R
 
     known = ~np.isnan(signals.samples["value"][:, : len(job.candidates)])
     usable = (signals.samples["age"][ticks, : len(job.candidates)] == 0) & known[ticks - depth + 1]
-    terms = []
+    terms: list[tuple[int, int, float]] = []
     for e, (row, proposed) in enumerate(zip(rows, proposals, strict=True)):
         target, scale = row["target"], table.scales[row["target"]]
         seen = usable[:, target]

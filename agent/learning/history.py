@@ -1,7 +1,7 @@
 """The site's history as one table on a group's clock, with the scale of each column."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,8 +33,10 @@ class Table:
 
     def select(self, columns: Ints) -> "Table":
         names = tuple(self.columns[c] for c in columns)
-        arrays = (a[columns] for a in (self.values, self.counters, self.scales, self.readable))
-        return Table(names, self.step, self.times, self.skipped, *arrays)
+        arrays = {
+            n: getattr(self, n)[columns] for n in ("values", "counters", "scales", "readable")
+        }
+        return replace(self, columns=names, **arrays)
 
     def signals(self) -> Signals:
         """As the detectors will see them."""

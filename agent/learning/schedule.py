@@ -93,7 +93,7 @@ def select_history(
         if kept.any():
             calm.append(block if kept.all() else block[kept])
     given, live = sum(map(len, reference)), sum(map(len, calm))
-    if not given and live < settings.warmup:
+    if not given and live < 0.75 * settings.warmup:
         return []
     given = min(given, max(settings.history // 2, settings.history - live))
     return newest(reference, given) + newest(calm, settings.history - given)

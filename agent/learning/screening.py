@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent.blocks import Floats, Ints
 from agent.learning.history import Table
@@ -28,9 +29,9 @@ _MOST_TICKS = 4000
 class _Meeting:
     """Some targets and some sources, each (columns, ticks) with rows of length 1."""
 
-    targets: Floats
-    surprises: Floats
-    levels: Floats
+    targets: NDArray[np.float32]
+    surprises: NDArray[np.float32]
+    levels: NDArray[np.float32]
     lags: int
 
 

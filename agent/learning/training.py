@@ -12,6 +12,7 @@ from agent.detecting.forecast import Forecast
 from agent.detecting.limits import alarm_level, ticks_per_false_alarm
 from agent.detecting.signals import GAP
 from agent.errors import InputError
+from agent.graphs.streaming import fit_ggm
 from agent.learning.fitting import Fit, Job, fit
 from agent.learning.history import History, Table, tabulate
 from agent.learning.model import GroupModel, SiteModel
@@ -78,7 +79,7 @@ def newest(blocks: Sequence[Block], ticks: int) -> list[Block]:
 
 def _by_clock(history: History) -> Iterator[tuple[Sequence[Block], list[str]]]:
     """Groups that tick together share one table."""
-    clocks: dict[tuple[int | bytes, ...], list[str]] = {}
+    clocks: dict[tuple[object, ...], list[str]] = {}
     for group, blocks in history.items():
         key = blocks[-1].step, *(block.times.tobytes() for block in blocks)
         clocks.setdefault(key, []).append(group)
@@ -136,23 +137,19 @@ def _graphical_model(table: Table, own: Ints, settings: Detection) -> State | No
     """For the streaming GGM detector, if one was asked for. It reads the group's own channels."""
     for constraint in ("ggm-c", "ggm-n"):
         if constraint in settings.detectors:
-            from agent.graphs.streaming import fit_ggm
-
             values = table.select(own).signals().fresh()
             values = np.insert(values, np.flatnonzero(table.skipped == GAP), np.nan, axis=0)
             model = fit_ggm(values, constraint, quantile=1.0, solver=settings.solver)
-            # The paper's threshold is passed by many fresh normal windows; twice the highest is not.
+            # Many fresh normal windows pass the paper's threshold; few pass twice the highest.
             return replace(model, thresholds=2 * model.thresholds).state()
     return None
 
 
 def _validate(group: str, model: GroupModel, previous: GroupModel | None, table: Table) -> None:
-    """A model that objects to the latest normal data, and more than the old one does, is refused."""
-    if previous and (share := _alarm_share(model, table)) > _TOLERATED_ALARMS:
-        if share > _alarm_share(previous, table):
-            raise InputError(
-                f"the new model of {group} objects to {share:.0%} of recent normal data"
-            )
+    """Refuse a model that objects to the latest normal data, and more than the old one does."""
+    share = _alarm_share(model, table) if previous else 0.0
+    if previous and share > _TOLERATED_ALARMS and share > _alarm_share(previous, table):
+        raise InputError(f"the new model of {group} objects to {share:.0%} of recent normal data")
 
 
 def _alarm_share(model: GroupModel, table: Table) -> float:

@@ -37,7 +37,7 @@ def folder_names(files: Sequence[Path]) -> list[str]:
 def write_results(
     folder: Path, title: str, scan: TableScan, progress: Callable[[int], None]
 ) -> list[Event]:
-    """Run `scan` into `folder`, telling `progress` of rows done. Returns each incident's last event."""
+    """Returns each incident's last event. `progress` is told of the rows done."""
     incidents, overview = _Incidents(), _Overview(len(scan.table))
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "scores.csv").open("w", newline="", encoding="utf-8") as file:
