@@ -1,0 +1,75 @@
+"""How cost grows with channels and rows, what screening keeps, and how soon commands answer."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from agent.config.detection import Detection
+from agent.scanning.engine import Engine, Normal
+from benchmarks.speed.engine import block, quickest, scan
+from benchmarks.speed.live import against_limit
+from benchmarks.speed.rows import Row
+from tests.streams import Plant, fixed_model
+
+REFERENCE = 1000
+
+
+def measure():
+    with threadpool_limits(1):
+        small, _ = _cost(100, 1000)
+        wide, kept = _cost(1000, 1000)
+        long, _ = _cost(100, 10_000)
+    rows = [
+        against_limit(f"{what} for ten times the {more} (peer: the limit)", big / base, 12, "times")
+        for more, costs in (("channels", wide), ("rows", long))
+        for what, big, base in zip(("Scoring time", "Scoring memory"), costs, small, strict=True)
+    ]
+    work = "True edges in the graph after screening, 1,000 channels (peer: all)"
+    return [
+        *rows,
+        Row(work, *kept, "edges", kept[0] / kept[1], 0.95, kept[0] >= 0.95 * kept[1]),
+        *_starts(),
+    ]
+
+
+def _cost(channels, ticks):
+    """Seconds and peak bytes of scoring; and the true edges found, out of all."""
+    plant, settings = Plant(groups=1, channels=channels), Detection(**fixed_model(REFERENCE))
+    normal, later = Normal.learn([block(plant.run(REFERENCE))], settings), block(plant.run(ticks))
+    seconds = quickest(lambda: scan(Engine(settings, normal), later), 3)
+    tracemalloc.start()
+    scan(Engine(settings, normal), later)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    true = {(f"c{parent}", f"c{c}") for c, parent in enumerate(plant._parent) if parent >= 0}
+    found = {(source.name, target.name) for source, target, _ in normal.model.edges()}
+    return (seconds, peak), (len(true & found), len(true))
+
+
+def _starts():
+    with tempfile.TemporaryDirectory() as folder:
+        table = Path(folder, "table.csv")
+        Plant().run(500).to_csv(table)
+        small = ["scan", table, "--reference-rows", "400", "--out", folder]
+        return [
+            against_limit("`--help` (peer: the limit)", _seconds(["--help"]), 0.35, "s"),
+            against_limit(
+                "`scan` of 500 rows, 8 channels (peer: the limit)", _seconds(small), 2, "s"
+            ),
+        ]
+
+
+def _seconds(arguments):
+    spent = []
+    for _ in range(4):
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "agent.cli", *arguments], check=True, capture_output=True
+        )
+        spent.append(time.perf_counter() - start)
+    return min(spent)
