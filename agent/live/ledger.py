@@ -73,6 +73,12 @@ class Ledger:
             log.info("%s %s: %s", event["id"], event["event"], event["summary"])
         self._events, self._exhibits, self.accepted = [], {}, []
 
+    def store_exhibits(self, now: int) -> None:
+        """Without the state, which is large: nothing depends on a plot, and replay redraws it."""
+        if self._exhibits:
+            self._store.commit(now, (), self._exhibits, {})
+            self._exhibits = {}
+
     def _start(self, saved: State | None, now: int) -> None:
         self._diagnosis = Diagnosis(self._site.detection, self._muted)
         self.version = NO_MODEL

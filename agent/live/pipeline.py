@@ -73,6 +73,7 @@ class Pipeline:
         self._ledger.wake(now)
         if self._ledger.unsaved or self._fresh:
             self._commit(now)
+        self._ledger.store_exhibits(now)
         self._retraining.start_if_due(self._request, now)
 
     def act(self, action: Action, now: int) -> None:

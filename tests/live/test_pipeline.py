@@ -9,6 +9,7 @@ from agent.blocks import SECOND
 from agent.errors import InputError
 from agent.incidents.events import Action
 from agent.live.models import Models
+from agent.storage.incidents import IncidentStore
 
 
 def two_faults(plant):
@@ -183,3 +184,12 @@ def test_a_changed_reference_is_read_and_learnt_again(start):
     model = Models(agent.directory).get(agent.status["model"]["version"])
     assert (model.groups["unit0"].ticks, model.groups["unit1"].ticks) == (500, 600)
     assert len(list(agent.directory.references.iterdir())) == 3
+
+
+def test_an_incidents_plots_go_on_after_its_last_event(start):
+    plant, agent = start(storage={"checkpoint": "1h"})
+    agent.play(plant.messages(pd.concat([plant.run(80), plant.run(150, "c11")])))
+    last = agent.events[-1]
+    with closing(IncidentStore(agent.directory.database)) as store:
+        trace = store.incident(last["id"])["exhibit"]["traces"][0]
+    assert trace["times"][-1] > pd.Timestamp(last["at"]).timestamp() * 1000
