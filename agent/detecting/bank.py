@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agent.blocks import Floats, Ints, State
+from agent.blocks import Flags, Floats, Ints, State
 from agent.config.detection import Detection
 from agent.detecting import opuad, opuad_published, seasons, vitals
 from agent.detecting.evidence import Sign
@@ -34,8 +34,11 @@ class Bank:
     def rearrange(self, order: Ints) -> None:
         self._learnt = {name: rearranged(known, order) for name, known in self._learnt.items()}
 
-    def adopt(self, model: GroupModel, recent: Signals, changed: Ints) -> None:
-        """Take up `model`, and catch up on `recent`. Columns that are `changed` start afresh."""
+    def adopt(self, model: GroupModel, recent: Signals, changed: Ints, standing: Flags) -> None:
+        """Take up `model`, and catch up on `recent`. Columns that are `changed` start afresh.
+
+        Those that are `standing` keep their habits, or being stuck would become one.
+        """
         self.model, own = model, len(model.channels)
         for known in self._learnt.values():
             known[changed] = np.zeros((), known.dtype)
@@ -48,7 +51,7 @@ class Bank:
         cycles[other] = model.cycles[other]
         silence = np.maximum(habits["silence"], model.habits["silence"])
         heard = habits["heard"].copy()
-        habits[...] = model.habits
+        habits[~standing[:own]] = model.habits[~standing[:own]]
         habits["silence"], habits["heard"] = silence, heard
 
         self.forecast = Forecast(model.equations, model.limits)

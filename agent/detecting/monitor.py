@@ -36,7 +36,9 @@ class Monitor:
         counters[: len(model.counters)] = model.counters
         changed = np.flatnonzero(self._conditioner.count(counters))
         self._recent.rows[:, changed] = UNSEEN
-        self._bank.adopt(model, self._recent_signals(_RECENT_TICKS), changed)
+        self._bank.adopt(
+            model, self._recent_signals(_RECENT_TICKS), changed, self._episodes["standing"]
+        )
         self._rebase(self._episodes["standing"], _RECENT_TICKS)
 
     def observe(self, block: Block, foreign: Mapping[Channel, Floats] | None = None) -> Evidence:

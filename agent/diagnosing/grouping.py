@@ -8,7 +8,7 @@ from agent.incidents.incident import CALM_TICKS, Incident
 
 MOST_OPEN = 100
 """Past this many open incidents, new alarms join the latest."""
-_HOPS = 2
+_HOPS = 3
 # While a fault is still spreading, an alarm further off is taken for one more of its symptoms.
 _SPREADING_TICKS = 20
 # The late symptoms of a fault creep past the alarm level. What leaps to this score is a new fault.

@@ -1,0 +1,105 @@
+import json
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from agent.cli import main
+from agent.scanning.results import folder_names
+from tests.public_data import TEP_ONSET, needs_data, tep
+from tests.scanning.frames import during, later, plant
+
+FAULTY = later(300, push={"flow": during(300, 200, 300, 3)})
+
+
+@pytest.fixture
+def scan(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plant(600).to_csv("normal.csv")
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["causewatch", "scan", *arguments, "--out", "out"])
+        with pytest.raises(SystemExit) as exit:
+            main()
+        return exit.value.code
+
+    return run
+
+
+def lines(name):
+    return Path("out", name, "scores.csv").read_text().splitlines()
+
+
+def test_it_writes_a_row_for_each_row_the_incidents_and_a_report(scan, capsys):
+    FAULTY.to_csv("day.csv")
+    assert scan("day.csv", "--reference", "normal.csv") == 0
+    assert lines("day")[0] == "time,score,novelty,alarm,incident,suspects"
+    scores = pd.read_csv("out/day/scores.csv", parse_dates=["time"])
+    assert scores["time"].tolist() == FAULTY.index.tz_localize("UTC").tolist()
+    (incident,) = map(json.loads, Path("out/day/incidents.jsonl").read_text().splitlines())
+    assert scores["incident"].iloc[-1] == incident["id"]
+    assert scores["suspects"].iloc[-1].split("|")[0] == "flow"
+    assert incident["summary"] in capsys.readouterr().out
+    assert incident["id"] in Path("out/day/report.html").read_text()
+
+
+@pytest.mark.parametrize("normal", [(), ("--reference", "normal.csv"), ("--reference-rows", "300")])
+def test_cutting_a_file_short_changes_no_earlier_row(scan, normal):
+    rows = plant(800, seed=2, start="2026-02-01", push={"heat": during(800, 650, 720, 3)})
+    cuts = {f"cut{n}": n for n in (333, 655, 730, 800)}
+    for name, size in cuts.items():
+        rows[:size].to_csv(f"{name}.csv")
+    assert scan(*(f"{name}.csv" for name in cuts), *normal) == 0
+    assert "heat" in lines("cut800")[700]
+    for name, size in cuts.items():
+        assert lines(name) == lines("cut800")[: size + 1]
+
+
+def test_a_late_or_repeated_row_carries_the_verdict_current_when_it_came(scan, capsys):
+    FAULTY.to_csv("clean.csv")
+    FAULTY.iloc[[*range(250), 10, 249, *range(250, 300)]].to_csv("untidy.csv")
+    assert scan("clean.csv", "untidy.csv", "--reference", "normal.csv") == 0
+    clean, untidy = ([line.partition(",")[2] for line in lines(n)] for n in ("clean", "untidy"))
+    assert untidy == [*clean[:251], clean[250], clean[250], *clean[251:]]
+    assert "late" in capsys.readouterr().err
+
+
+def test_names_stay_text_and_whole(scan):
+    names = {"flow": "=1+1|x"}
+    plant(600).rename(columns=names).to_csv("normal.csv")
+    FAULTY.rename(columns=names).to_csv("day.csv")
+    assert scan("day.csv", "--reference", "normal.csv") == 0
+    assert pd.read_csv("out/day/scores.csv")["suspects"].iloc[-1].startswith(r"'=1+1\|x|")
+
+
+def test_inputs_with_one_stem_get_a_folder_each():
+    files = map(Path, ["a/day.csv", "b/Day.csv.gz", "day-2.xlsx", "day.tsv", "...csv"])
+    assert folder_names(list(files)) == ["day", "Day-3", "day-2", "day-4", "table"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["absent.csv"], "no such file"),
+        (["normal.csv", "--detectors", "opaud"], "'opuad'"),
+        (["normal.csv", "--sensitivity", "0"], "sensitivity"),
+        (["normal.csv", "--reference-rows", "601"], "it has 600 rows"),
+        (["normal.csv", "--reference-rows", "10"], "too little normal data"),
+    ],
+)
+def test_bad_input_gives_status_2_and_its_cause(scan, capsys, arguments, cause):
+    assert scan(*arguments) == 2
+    assert cause in capsys.readouterr().err
+
+
+@needs_data
+def test_tennessee_eastman_fault_4_is_named(scan):
+    tep("d00").to_csv("normal.csv")
+    tep("d04_te", "2026-02-01").to_csv("fault.csv")
+    assert scan("fault.csv", "--reference", "normal.csv") == 0
+    scores = pd.read_csv("out/fault/scores.csv")
+    assert scores["alarm"][:TEP_ONSET].sum() == 0
+    assert scores["incident"].nunique() == 1
+    assert scores["alarm"][TEP_ONSET:].mean() > 0.98
+    assert scores["suspects"][TEP_ONSET + 20].split("|")[0] in ("XMV10", "XMEAS9")

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from sklearn.linear_model import LinearRegression
+
+from agent.blocks import DAY, SECOND, Block
+from agent.config.detection import Detection
+from agent.learning.periods import season
+from agent.learning.regression import regress
+from agent.learning.schedule import Schedule, select_history
+from agent.learning.training import train
+
+
+def block(values, prefix="c"):
+    names = tuple(f"{prefix}{c}" for c in range(values.shape[1]))
+    return Block(names, SECOND, np.arange(len(values)) * SECOND, values)
+
+
+def test_the_chosen_inputs_get_their_least_squares_weights():
+    random = np.random.default_rng(0)
+    inputs = random.normal(size=(30, 500))
+    target = 1 + 0.8 * inputs[3] - 0.5 * inputs[17] + 0.3 * random.normal(size=500)
+    found = regress(inputs, target, np.zeros(30, bool), 30)
+    oracle = LinearRegression().fit(inputs[[3, 17]].T, target)
+    assert found.inputs.tolist() == [3, 17]
+    assert np.allclose([found.intercept, *found.weights], [oracle.intercept_, *oracle.coef_])
+    assert found.errors.std() > (target - oracle.predict(inputs[[3, 17]].T)).std()
+
+
+def test_screening_keeps_causes_in_another_group():
+    random = np.random.default_rng(0)
+    causes, effects = random.normal(size=(2, 500, 60))
+    effects[2:] += 0.7 * causes[:-2, ::-1]
+    model = train({"a": [block(causes, "a")], "b": [block(effects, "b")]}, Detection())
+    found = {(source.name, target.name) for source, target, _ in model.edges()}
+    true = {(f"a{59 - c}", f"b{c}") for c in range(60)}
+    assert true <= found
+    assert len(found - true) <= 2
+    assert len(model.groups["b"].foreign) >= 60
+
+
+@pytest.mark.parametrize("period", [95.5, 240])
+def test_a_season_is_found_in_the_data(period):
+    noise = np.random.default_rng(0).normal(size=3000)
+    series = np.sin(2 * np.pi * np.arange(3000) / period) + 0.3 * noise
+    assert season(series, SECOND, None) == pytest.approx(period * SECOND, rel=0.01)
+    assert season(noise, SECOND, None) == 0
+
+
+def test_incidents_are_left_out_of_the_history():
+    spans = [(100 * SECOND, 199 * SECOND)]
+    (kept,) = select_history([], [block(np.zeros((600, 1)))], spans, Detection())
+    assert (kept.times // SECOND).tolist() == [*range(100), *range(200, 600)]
+
+
+def test_a_full_history_is_retrained_daily():
+    schedule, times = Schedule(Detection()), np.arange(3000) * 60 * SECOND
+    schedule.trained(20_000)
+    assert times[schedule.ticks_until_due(times) - 1] == DAY
+    schedule.advance(times[:1440])
+    assert not schedule.due
+    schedule.advance(times[1440:1441])
+    assert schedule.due
