@@ -23,15 +23,9 @@ def group(folder, name, topic, *references):
 
 
 def check_fault_4(events, run):
-    """The run lasts 20 hours, in which the default sensitivity allows one unrelated alarm."""
-    opened = [event for event in events if event["event"] == "opened"]
-    prompt = run.index[TEP_ONSET : TEP_ONSET + 11]
-    (fault,) = (event for event in opened if pd.Timestamp(event["opened_at"]) in prompt)
-    assert fault["suspects"][0]["channel"] in REACTOR_COOLING
-    assert {e["id"] for e in events if e["suspects"][0]["channel"] in REACTOR_COOLING} == {
-        fault["id"]
-    }
-    assert len(opened) <= 2
+    (opened,) = (event for event in events if event["event"] == "opened")
+    assert pd.Timestamp(opened["opened_at"]) in run.index[TEP_ONSET : TEP_ONSET + 11]
+    assert opened["suspects"][0]["channel"] in REACTOR_COOLING
 
 
 @pytest.mark.skipif(not shutil.which("mosquitto_sub"), reason="mosquitto_sub is not on PATH")
