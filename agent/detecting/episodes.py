@@ -29,8 +29,8 @@ LULL = 50
 NEARLY = 0.8
 """Symptoms that have lasted this share of their fault's time are rebased along with it."""
 _BRIEF = 30
-_ABOVE_HABIT, _HABIT_FADING = 1.3, 5e-5
-_WEARINESS_PER_CHANNEL, _MOST_WEARINESS_A_BLIP, _WEARINESS_FADING = 0.02, 0.12, 5e-4
+_HABIT_FADING = 2e-4
+_WEARINESS_PER_CHANNEL, _MOST_WEARINESS_A_BLIP, _WEARINESS_FADING = 0.02, 0.09, 5e-4
 # Running statistics stop just past their limits, so weariness may raise those only so far.
 _MOST_DOUBT = 0.06
 # Against chatter: each time that an alarm comes back, it needs less evidence to go on.
@@ -94,7 +94,7 @@ def weigh(
                 episode.age, episode.hot = episode.age + 1, episode.hot + (score >= 1.0)
             if episode.calm >= LULL:
                 if episode.hot <= _BRIEF:
-                    episode.habit = max(episode.habit, _ABOVE_HABIT * episode.peak)
+                    episode.habit = max(episode.habit, episode.peak)
                 episode.age, episode.hot, episode.peak, episode.relapses = 0, 0, 0.0, 0
             finding.score = score if judged else np.nan
             finding.aside, finding.sign, finding.standing = aside, strongest, episode.standing
