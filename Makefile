@@ -14,7 +14,7 @@ demo: .venv/installed
 install: .venv/installed
 
 test: .venv/installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -5,6 +5,18 @@ from contextlib import ExitStack
 import pytest
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that start Ray run one after another, beside the rest: two at once would starve."""
+    for item in items:
+        starts_ray = "run_agent" in item.fixturenames or item.path.parent.name in (
+            "actors",
+            "console",
+        )
+        if starts_ray or item.get_closest_marker("live"):
+            item.add_marker(pytest.mark.xdist_group("live"))
+
+
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
     """The URL of a broker on loopback: Mosquitto where it is on PATH, else the embedded one."""
