@@ -70,7 +70,7 @@ def weigh(
                     size /= 1.0 + weariness
                 elif sign == Sign.RESIDUAL.value and episode.age and episode.calm < _LAPSE:
                     eased = min(_EASING * episode.relapses, _MOST_EASING)
-                    size *= 1.0 + max(eased - 2.0 * weariness, 0.0)
+                    size *= 1.0 + max(eased - 3.0 * weariness, 0.0)
                 elif sign == Sign.RESIDUAL.value:
                     size /= 1.0 + min(0.5 * weariness, _MOST_DOUBT)
                 episode.quiet[sign] = 0 if size >= 1.0 else episode.quiet[sign] + 1
