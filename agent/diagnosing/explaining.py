@@ -93,7 +93,8 @@ def _borne_out(effects: Floats, pulls: Floats, trust: Floats) -> Floats:
 
     The model cannot know which of two channels that move in the same tick follows the other.
     """
-    push = np.nan_to_num(pulls[0] / (trust[0] * effects[0] + 1e-300))
+    own = trust[0] * effects[0]
+    push = np.divide(pulls[0], own, out=np.zeros(len(own)), where=own != 0)
     shown = effects * (pulls @ push) > 0.5 * effects**2 * (trust @ push**2)
     shown[0] = True
     return effects * shown

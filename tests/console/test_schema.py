@@ -35,7 +35,8 @@ def test_real_events_of_every_sort_fit_the_schema(tmp_path):
             site.play(list(plant.messages(table)))
 
         def act(verb, duration=0):
-            site.pipeline.act(Action(verb, site.events[-1]["id"], duration), site.now)
+            standing = [event["id"] for event in site.events if event["event"] == "standing"]
+            site.pipeline.act(Action(verb, standing[-1], duration), site.now)
             site.wait(3)
 
         play(plant.run(80))
