@@ -77,7 +77,7 @@ class Case:
 
         edges = tuple(edge for edge in compared if edge.change != "kept")[:_MOST_EDGES]
         rate = scene.graph.is_counter(first)
-        grouped, disturbed = scene.recollection.groups > 1, len(incident.alarms)
+        grouped, disturbed = scene.recollection.grouped, len(incident.alarms)
         summary = summarise(
             ranking.suspects, edges, disturbed, incident.stage, rate=rate, grouped=grouped
         )

@@ -90,7 +90,7 @@ class Diagnosis:
         del self._cases[incident.id]
         assert incident.said
         incident.stage, first = "closed", incident.said.suspects[0]
-        name = named(first, self._scene.recollection.groups > 1)
+        name = named(first, self._scene.recollection.grouped)
         summary = f"The change in {name} was accepted as the new normal."
         event = incident.tell("accepted", now, summary=summary, shelved_until=None)
         return Outcome([event], accepted=sorted(moved))
@@ -189,7 +189,7 @@ class Diagnosis:
         if case is None:
             timeline.recall()
             self._opened += 1
-            name = f"{iso(time)[:19].translate({45: None, 58: None})}-{self._opened}"
+            name = f"{iso(time)[:19].replace('-', '').replace(':', '')}-{self._opened}"
             began = onset(channel, self._scene.recollection)
             case = self._cases[name] = Case(Incident(name, began, time), Inquiry(began))
         elif case.incident.stage == "active" and (calm := case.incident.calm(self._ticks)) > 1:
@@ -222,10 +222,8 @@ class Diagnosis:
                 self._remember(incident)
             assert incident.said
             incident.stage = "closed"
-            lasted, grouped = (
-                incident.disturbed_until - incident.onset,
-                self._scene.recollection.groups > 1,
-            )
+            lasted = incident.disturbed_until - incident.onset
+            grouped = self._scene.recollection.grouped
             summary = farewell(incident.said.suspects[0], lasted, grouped=grouped)
             event = incident.tell("closed", time, summary=summary)
             del self._cases[incident.id]

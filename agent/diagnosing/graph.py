@@ -1,7 +1,8 @@
 """The site's model as the diagnosis reads it: who is in whose equations."""
 
+import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,19 +69,11 @@ class SiteGraph:
 
     def around(self, channels: Collection[Channel], hops: int) -> set[Channel]:
         """All within `hops` links of `channels`, in either direction."""
-        reached, edge = set(channels), set(channels)
-        while edge and hops:
-            edge = {n for c in edge for n in (*self.sources(c), *self.readers(c))} - reached
-            reached, hops = reached | edge, hops - 1
-        return reached
+        return _reach(channels, lambda c: (*self.sources(c), *self.readers(c)), hops)
 
     def downstream(self, channels: Collection[Channel]) -> set[Channel]:
         """`channels`, and all that read them, directly or not."""
-        reached, edge = set(channels), set(channels)
-        while edge:
-            edge = {reader for channel in edge for reader in self.readers(channel)} - reached
-            reached |= edge
-        return reached
+        return _reach(channels, self.readers)
 
     def separate(self, one: Channel, other: Channel) -> bool:
         """Whether each is linked to some channel, but no path joins the two."""
@@ -132,3 +125,15 @@ class SiteGraph:
                 lags[lag] = weight * spread / equations.scales["spread"][source]
             error = spread * float(usual_error(group.limits[e]))
             yield Equation(channel, bool(row["same_tick"]), error, weights)
+
+
+def _reach(
+    channels: Collection[Channel],
+    neighbours: Callable[[Channel], Iterable[Channel]],
+    hops: float = math.inf,
+) -> set[Channel]:
+    reached, edge = set(channels), set(channels)
+    while edge and hops:
+        edge = {neighbour for channel in edge for neighbour in neighbours(channel)} - reached
+        reached, hops = reached | edge, hops - 1
+    return reached

@@ -44,8 +44,9 @@ class Recollection:
         return self._groups[group].recent.times if group in self._groups else np.zeros(0, np.int64)
 
     @property
-    def groups(self) -> int:
-        return len(self._groups)
+    def grouped(self) -> bool:
+        """Whether the site has several groups, so that a summary must name them."""
+        return len(self._groups) > 1
 
     def findings(self, channels: Sequence[Channel], times: Ints, *, held: bool = False) -> Records:
         """(channels, times): those of the very ticks, or if `held` of the ticks in force."""

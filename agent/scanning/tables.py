@@ -79,7 +79,8 @@ def _mismatches(table: Table, normal: Normal) -> Iterator[str]:
         )
     if new:
         yield f"not in the reference, and so watched alone at first: {listed(new)}"
-    if missing := [name for name in known if name not in set(table.channels)]:
+    present = set(table.channels)
+    if missing := [name for name in known if name not in present]:
         yield f"in the reference only, and so not watched: {listed(missing)}"
     if table.timed and (step := _step(table)) and not 0.9 < step / normal.step < 1.1:
         yield (
