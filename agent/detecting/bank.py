@@ -6,15 +6,18 @@ import numpy as np
 
 from agent.blocks import Flags, Floats, Ints, State
 from agent.config.detection import Detection
-from agent.detecting import opuad, opuad_published, seasons, vitals
+from agent.detecting import echoes, opuad, opuad_published, seasons, vitals
 from agent.detecting.evidence import Sign
 from agent.detecting.forecast import Forecast
 from agent.detecting.granger import MutualTests
-from agent.detecting.limits import ticks_per_false_alarm, usual_error
+from agent.detecting.limits import ticks_per_false_alarm, usual_errors
 from agent.detecting.signals import GAP, Signals
 from agent.graphs.streaming import GraphicalModel, StreamingGGM
 from agent.learning.model import GroupModel
 from agent.records import Records, from_state, rearranged, to_state
+
+# An input that is in doubt makes a residual weaker evidence, by this share of its slack.
+_SLACK_AS_NOISE = 0.1
 
 
 class Bank:
@@ -26,7 +29,12 @@ class Bank:
         self.forecast: Forecast | None = None
         self._mutual: MutualTests | None = None
         self._ggm: StreamingGGM | None = None
-        kinds = {"summaries": opuad.SUMMARY, "cycles": seasons.CYCLES, "habits": vitals.HABITS}
+        kinds = {
+            "summaries": opuad.SUMMARY,
+            "cycles": seasons.CYCLES,
+            "habits": vitals.HABITS,
+            "echoes": echoes.MEMORY,
+        }
         if "opuad-published" in self._wanted:
             kinds["published"] = opuad_published.MEMORY
         self._learnt = {name: np.zeros(0, dtype) for name, dtype in kinds.items()}
@@ -81,7 +89,10 @@ class Bank:
         known = slice(len(model.channels))
         scores, residuals = self.forecast.judge(signals)
         errors = residuals["error"].reshape(len(signals), -1, 2)
-        findings["residuals"][:, known] = errors / usual_error(self.forecast.limits).reshape(-1, 2)
+        # The diagnosis reasons with linear equations, in which nothing saturates.
+        noise = np.hypot(usual_errors(self.forecast.limits), _SLACK_AS_NOISE * residuals["slack"])
+        linear = (residuals["error"] - residuals["saturation"]) / noise
+        findings["residuals"][:, known] = linear.reshape(errors.shape)
         scales = model.equations.scales[known]
         # The same-tick equation is the more exact, but reads channels that may follow a fault.
         lagged = scores[..., 0::2].max(axis=0) > np.maximum(scores[..., 1::2].max(axis=0), 0.8)
@@ -94,6 +105,7 @@ class Bank:
                 learnt["cycles"], signals, own[known], rarity
             )
             signs[Sign.STUCK] = stuck
+            signs[Sign.LOOP] = echoes.watch(learnt["echoes"], learnt["habits"], signals, own)
         if "granger" in wanted:
             signs[Sign.GRANGER, :, known] = self._mutual.score(signals)
         if self._ggm and model.ggm:

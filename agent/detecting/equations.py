@@ -34,6 +34,7 @@ TERM = layout(source="i4", lag="i4", weight="f4")
 RESIDUAL = layout(
     error="f4",  # observed less forecast, in standard units; NaN where there is no forecast
     slack="f4",  # how much of that may be owed to inputs that are stale, rounded or out of range
+    saturation="f4",  # what inputs beyond their range would add, if they acted in full
     drive="f4",  # what the other channels contribute, over its usual size
 )
 
@@ -189,10 +190,13 @@ def _forecast(
             for k in range(np.uint32(row.start), np.uint32(row.others)):
                 forecast += weights[k] * flat[inputs[k], 0]
                 gain += abs(weights[k])
+            saturation = np.float32(0)
             for k in range(np.uint32(row.others), np.uint32(row.stop)):
+                saturation += weights[k] * (flat[inputs[k], 0] - flat[inputs[k], 2])
                 drive += weights[k] * flat[inputs[k], 2]
                 slack += abs(weights[k]) * flat[inputs[k], 1]
             ready = own[row.target, 1] == depth and samples[t, row.target].age == 0
             residual.error = past[row.target, 0, 0] - forecast - drive if ready else np.nan
             residual.slack = slack + gain * own[row.target, 0]
+            residual.saturation = saturation
             residual.drive = drive / row.drive_spread

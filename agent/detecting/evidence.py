@@ -20,6 +20,7 @@ class Sign(IntEnum):
     GGM = 5
     STUCK = 6
     SILENT = 7
+    LOOP = 8
 
 
 FINDING = layout(

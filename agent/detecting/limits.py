@@ -29,6 +29,7 @@ WATCH = layout(
     offset="f4",  # drift that has been followed
     width="f4",  # how much noisier than in training calm residuals have become, less 1
     running=("f4", len(SPANS)),
+    drive="f4",  # the running mean of what the other channels contribute
     shift="f4",  # the mean error in the present alarm
     deadband="f4",  # what is forgiven after a large shift
 )
@@ -45,6 +46,12 @@ _LONE_MARGIN = 2.4
 # A limit is this far above what normal data reached more than once.
 _ABOVE_RECURRING = 1.2
 _STRETCHES = 8
+# A gain is itself an estimate, so a short history has to leave it more room.
+_GAIN_MARGIN, _GAIN_ROWS = 0.85, 250
+# The noise of a channel whose level wanders does so too: its running limits rise by up to this.
+_WANDERING_MARGIN = 1.0
+# Where bursts are usual, an offset of a small share of them is no fault, however quiet the rest.
+_LEAST_SHARE_OF_TAIL = 1 / 8
 # Slow data gets the false alarms of this many ticks a day, or a limit would be no evidence at all.
 _FEWEST_TICKS_A_DAY = 2000
 # Where channels bear each other out, faults show well enough without a small site's whole budget.
@@ -53,6 +60,8 @@ _TRACKING, _STEADY_SHARE, _WIDENING = 0.015, 0.2, 0.02
 # Equipment seldom returns exactly to where it was. After a shift of more than a few usual errors,
 # this share of the rest counts as back to normal, and fades over some hundred ticks.
 _FORGIVEN, _SMALL_SHIFT, _FADING = 0.3, 3.0, 0.0025
+# Twin sensors predict each other so well within a tick that they would outshout a fault's origin.
+_MOST_EXACT = 0.3
 _INNER, _OUTER = 0.8, 0.995
 _NORMAL = NormalDist()
 
@@ -68,10 +77,12 @@ def alarm_level(rarity: float, channels: int) -> float:
     return -(_MARGIN if channels > 1 else _LONE_MARGIN) * _NORMAL.inv_cdf(min(0.05 / rarity, 1e-3))
 
 
-def tracking(standardised: Floats) -> float:
+def allow_for_drift(limits: Records, standardised: Floats) -> None:
     """A channel whose level wandered in training will wander on, and its drift is followed."""
     wander = np.var([part.mean() for part in np.array_split(standardised, 5)])
-    return _TRACKING * float(np.clip((wander - _STEADY_SHARE) / (1 - _STEADY_SHARE), 0, 1))
+    share = np.clip((wander - _STEADY_SHARE) / (1 - _STEADY_SHARE), 0, 1)
+    limits["tracking"] = _TRACKING * share
+    limits["running"] *= 1 + _WANDERING_MARGIN * share
 
 
 def calibrate(errors: Floats, drives: Floats, floor: float, level: float) -> Records:
@@ -93,14 +104,21 @@ def calibrate(errors: Floats, drives: Floats, floor: float, level: float) -> Rec
         spread = max(_quantiles(seen, _OUTER)[0] / 2.81, math.sqrt(np.mean(seen**2)), unit)
         # The fewer independent stretches the history holds, the less it says about their spread.
         doubt = math.sqrt(1 + 3 * max(span, (spread / unit) ** 2) / len(errors))
+        if i >= _POWERS.stop:
+            doubt *= _GAIN_MARGIN + _GAIN_ROWS / len(errors)
         limit = max(level * spread * doubt, _recurring(seen))
         limits["running"][i] = (1 + limit) ** 3 - 1 if i in _POWERS else limit
     return limits
 
 
-def usual_error(limits: Records) -> Floats:
-    """The standard deviation of the normal residual that would be as rarely large."""
-    return limits["knee"] * np.sinh(3 / limits["slope"]) / 3
+def usual_errors(limits: Records) -> Floats:
+    """The standard deviation of the normal residual that would be as rarely large.
+
+    `limits` are of whole channels: each one's lagged equation, then its same-tick one.
+    """
+    errors = limits["knee"] * np.sinh(3 / limits["slope"]) / 3
+    errors[1::2] = np.maximum(errors[1::2], _MOST_EXACT * errors[0::2])
+    return errors
 
 
 def _recurring(sizes: Floats) -> float:
@@ -118,7 +136,7 @@ def _tails(sizes: Floats, floor: float) -> tuple[float, float]:
     """The knee and slope that put two quantiles of `sizes` where a normal variable has them."""
     inner_z, outer_z = (_NORMAL.inv_cdf((1 + share) / 2) for share in (_INNER, _OUTER))
     inner, outer = _quantiles(sizes, _INNER, _OUTER)
-    inner = max(inner, inner_z * floor)
+    inner = max(inner, inner_z * floor, _LEAST_SHARE_OF_TAIL * outer)
     outer = max(outer, inner * outer_z / inner_z)
     slopes = np.geomspace(30, 0.3, 80)
     ratios = np.sinh(outer_z / slopes) / np.sinh(inner_z / slopes)
@@ -156,8 +174,11 @@ def examine(residuals: Records, limits: Records, watches: Records, scores: Float
                 size = limit.slope * math.log(size + math.sqrt(size * size + 1.0))
                 u = math.copysign(min(size, _CLIP), error)
                 drive = min(max(residual.drive, -_DRIVE_CLIP), _DRIVE_CLIP)
+                watch.drive += _RATES[1] * (drive - watch.drive)
                 for i in range(len(SPANS)):
                     term = u if i < 3 else u * u - 1.0 if i < 6 else u * drive
+                    if i >= 6:
+                        term /= max(abs(watch.drive) * limit.running[i - 5] / limit.running[i], 1.0)
                     now = watch.running[i] + _RATES[i] * (term - watch.running[i])
                     most = _CEILING * limit.running[i]
                     watch.running[i] = min(max(now, -1.0 if 3 <= i < 6 else -most), most)

@@ -24,6 +24,8 @@ HABITS = layout(
     low="f8",
     width="f8",  # 0 for a channel whose runs say nothing
     resolution="f8",
+    turning="f4",  # turning points per sample; 0 for a channel whose echoes say nothing
+    echo="i4",  # the most of them in a row that repeated earlier ones
 )
 _FEWEST_SAMPLES = 30
 _SILENCE_FACTOR, _SILENCE_TICKS = 3.0, 10
@@ -70,7 +72,7 @@ def _watch(
             if sample.age:
                 known.age = sample.age
                 if known.heard and known.samples >= _FEWEST_SAMPLES:
-                    silent[t, i] = _graded(sample.age / patience)
+                    silent[t, i] = graded(sample.age / patience)
             else:
                 # A silence or a run that has ended widens its limit, unless it was a fault.
                 usual = known.samples < _FEWEST_SAMPLES or known.age < patience
@@ -90,10 +92,10 @@ def _watch(
             coarse = max(2.0 * known.resolution, 0.05 * known.width) < sample.resolution < np.inf
             if not coarse:
                 limit = _RUN_FACTOR * known.runs[known.level] + _RUN_TICKS
-                stuck[t, i] = _graded(sample.run / limit)
+                stuck[t, i] = graded(sample.run / limit)
 
 
 @kernel
-def _graded(ratio: float) -> float:
+def graded(ratio: float) -> float:
     """A run of half the limit is no evidence yet, and a very long one is little more than long."""
     return max(2.0 * ratio - 1.0, 0.0) if ratio < 1.0 else min(1.0 + math.log(ratio), 3.0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.blocks import Channel, Floats
-from agent.detecting.limits import usual_error
+from agent.detecting.limits import usual_errors
 from agent.learning.model import SiteModel
 
 _MOST_READERS = 30
@@ -117,14 +117,13 @@ class SiteGraph:
 
     def _unpack(self, channel: Channel) -> Iterator[Equation]:
         group, spread = self._groups[channel.group], self.spread(channel)
-        equations = group.equations
-        for e in (2 * self._numbers[channel], 2 * self._numbers[channel] + 1):
+        equations, first = group.equations, 2 * self._numbers[channel]
+        for e, error in enumerate(usual_errors(group.limits[first : first + 2]).tolist(), first):
             row, weights = equations.rows[e], {channel: np.zeros(equations.lags + 1)}
             for source, lag, weight in equations.terms[row["start"] : row["stop"]].tolist():
                 lags = weights.setdefault(equations.columns[source], np.zeros(equations.lags + 1))
                 lags[lag] = weight * spread / equations.scales["spread"][source]
-            error = spread * float(usual_error(group.limits[e]))
-            yield Equation(channel, bool(row["same_tick"]), error, weights)
+            yield Equation(channel, bool(row["same_tick"]), spread * error, weights)
 
 
 def _reach(

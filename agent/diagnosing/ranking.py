@@ -24,9 +24,11 @@ _ONSET_TICKS = 40
 _LOUD = 5.0
 _SIGN_WEIGHTS = {
     Sign.RANGE: 4.0, Sign.SEASON: 2.0, Sign.GRANGER: 2.0, Sign.GGM: 2.0,
-    Sign.STUCK: 30.0, Sign.SILENT: 40.0,
+    Sign.STUCK: 30.0, Sign.SILENT: 40.0, Sign.LOOP: 30.0,
 }  # fmt: skip
 _DIVERGENCE_WEIGHT = 1.0
+# A fault takes a channel beyond where its readers' equations hold, so they are upset as well.
+_INHERITED, _PRICE_OF_UNREST = 0.3, 3.0
 # Evidence is far from independent, so confidence follows its ratios, not its differences.
 _SHARPNESS, _BACKGROUND = 6.0, 8.0
 
@@ -72,11 +74,7 @@ def onset(channel: Channel, recollection: Recollection) -> int:
         values = findings["value"]
         alike = np.isnan(values) | (values == values[0])
         return int(times[-max(int(np.append(alike, False).argmin()), 1)])
-    residuals = np.nan_to_num(findings["residuals"]).clip(-_LOUD, _LOUD)
-    ticks = np.arange(1, len(times) + 1)[:, None]
-    power = np.maximum(np.cumsum(residuals**2, axis=0) / ticks, 1)
-    shift, shake = np.cumsum(residuals, axis=0) ** 2 / ticks, ticks * (power - 1 - np.log(power))
-    return int(times[-1 - int(np.maximum(shift, shake).max(axis=1).argmax())])
+    return int(times[-1 - int(_unrest(findings).max(axis=1).argmax())])
 
 
 def rank(
@@ -105,6 +103,7 @@ def rank(
             channels, explain(channels, times, weights, graph, recollection), strict=True
         )
     evidence = {c: explanations[c].evidence + _signs(windows.of(c)).sum() for c in candidates}
+    evidence = {c: evidence[c] + _inherited(c, evidence, graph, windows) for c in candidates}
     totals = dict(inquiry.banked)
     for channel, value in evidence.items():
         evidence[channel] = float(value) / (inquiry.windows + 1)
@@ -163,6 +162,30 @@ class _Windows:
         return sorted(loudness, key=lambda channel: -loudness[channel])
 
 
+def _unrest(findings: Records) -> Floats:
+    """Per tick and equation, the log likelihood ratio of a shift or more noise in all so far."""
+    residuals = np.nan_to_num(findings["residuals"]).clip(-_LOUD, _LOUD)
+    ticks = np.arange(1, len(findings) + 1)[:, None]
+    power = np.maximum(np.cumsum(residuals**2, axis=0) / ticks, 1)
+    shift, shake = np.cumsum(residuals, axis=0) ** 2 / ticks, ticks * (power - 1 - np.log(power))
+    return 0.5 * np.maximum(shift, shake)
+
+
+def _inherited(
+    channel: Channel, evidence: dict[Channel, float], graph: SiteGraph, windows: _Windows
+) -> float:
+    """What a channel that is itself disturbed takes over from the worst of those that it drives."""
+    driven = [
+        evidence[reader]
+        for reader in graph.readers(channel)
+        if reader in evidence
+        and channel in graph.equations(reader)[0].weights
+        and reader not in graph.sources(channel)
+    ]
+    own = _unrest(windows.of(channel))[-1:, 0].sum() - _PRICE_OF_UNREST
+    return _INHERITED * max(min(float(own), max(driven, default=0.0)), 0.0)
+
+
 def _by_group(channels: Collection[Channel]) -> dict[str, list[Channel]]:
     groups: dict[str, list[Channel]] = {}
     for channel in dict.fromkeys(channels):
@@ -190,6 +213,8 @@ def _kind(
         return "silent sensor"
     if Sign.STUCK in signs:
         return "stuck sensor"
+    if Sign.LOOP in signs:
+        return "looping sensor"
     if explanation.sensor.evidence > explanation.process.evidence:
         return "biased sensor" if explanation.sensor.steady else "noisy sensor"
     rewired = any(edge.target == channel and edge.change in ("lost", "changed") for edge in edges)

@@ -10,6 +10,7 @@ SCHEMA = 1
 
 Kind = Literal[
     "stuck sensor",
+    "looping sensor",
     "silent sensor",
     "biased sensor",
     "noisy sensor",

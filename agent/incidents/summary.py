@@ -12,6 +12,7 @@ SURE = 0.7
 _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 _FAULTS: dict[Kind, str] = {
     "stuck sensor": "has stopped moving, like a stuck sensor",
+    "looping sensor": "repeats its own earlier readings exactly, like a looping sensor",
     "silent sensor": "has gone silent while its neighbours still report",
     "biased sensor": "looks like a biased sensor",
     "noisy sensor": "looks like a noisy sensor",
@@ -43,7 +44,7 @@ def summarise(
     if first.observed is not None:
         digits = _digits(first.observed, first.expected)
         sentence += f": it {'rose by' if rate else 'read'} {first.observed:.{digits}g}"
-        if first.expected is not None and first.kind != "stuck sensor":
+        if first.expected is not None and first.kind not in ("stuck sensor", "looping sensor"):
             sentence += f" where {first.expected:.{digits}g} was expected"
     if disturbed > 1:
         sentence += f"; {disturbed} channels are disturbed"

@@ -6,10 +6,10 @@ import numpy as np
 
 from agent.blocks import Flags, Floats, Ints
 from agent.config.detection import Detection
-from agent.detecting import opuad, seasons, vitals
+from agent.detecting import echoes, opuad, seasons, vitals
 from agent.detecting.equations import EQUATION, TERM, packed
 from agent.detecting.granger import PAIR
-from agent.detecting.limits import LIMITS, calibrate, tracking
+from agent.detecting.limits import LIMITS, allow_for_drift, calibrate
 from agent.detecting.signals import GAP, Signals
 from agent.learning.history import Table
 from agent.learning.pairs import mutual_pairs
@@ -64,6 +64,7 @@ def fit(job: Job) -> Fit:
     seasons.watch(cycles, own, targets, job.rarity)
     low, high = (scales["centre"] + scales["spread"] * scales[end] for end in ("low", "high"))
     habits = vitals.habits(own, low, high, scales["spread"] * scales["resolution"])
+    echoes.learn(habits, own)
     watched = "granger" in settings.detectors
     pairs = mutual_pairs(signals, _partners(rows, terms)) if watched else np.zeros(0, PAIR)
     return Fit(rows, terms, limits, pairs, summaries, cycles, habits)
@@ -112,7 +113,7 @@ def _equations(job: Job, signals: Signals, standard: Floats) -> tuple[Records, R
         floor = max(_ROUNDING_NOISE * scale["resolution"], _LEAST_NOISE)
         floor = floor if scale["spread"] else _CONSTANT_NOISE
         limits[e] = calibrate(found.errors, drive / row["drive_spread"], floor, job.level)
-        limits["tracking"][e] = tracking(wanted)
+        allow_for_drift(limits[e], wanted)
     return packed(rows), np.array(terms, TERM), limits
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.blocks import Flags, Floats, Ints
+from agent.compiled import kernel
 from agent.graphs.solvers import solve
 
 FOLDS = 5
@@ -69,44 +70,75 @@ def regress(inputs: Floats, target: Floats, own: Flags, choices: int) -> Regress
     grams = [fold @ fold.T for fold in folds]
     whole = np.sum(grams, axis=0)
     surcharge = np.where(own, 0.0, 2 * math.log(max(choices, 1)))
-    errors = [
-        fold[-1] - _stepwise(whole - gram, surcharge) @ fold[:-1]
-        for fold, gram in zip(folds, grams, strict=True)
-    ]
+    errors = np.concatenate(
+        [
+            fold[-1] - _stepwise(whole - gram, surcharge) @ fold[:-1]
+            for fold, gram in zip(folds, grams, strict=True)
+        ]
+    )
     weights = _stepwise(whole, surcharge)
+    # If this search was the unluckiest, the others' errors would set limits that it cannot keep.
+    own_errors = target - weights @ table[:-1]
+    errors = max(errors, own_errors, key=np.linalg.norm)
     chosen = np.flatnonzero(weights[1:])
-    return Regression(chosen, weights[1:][chosen], weights[0], np.concatenate(errors))
+    return Regression(chosen, weights[1:][chosen], weights[0], errors)
 
 
 def _largest(sizes: Floats, count: int) -> Flags:
     return (sizes > 0) & (sizes >= np.sort(sizes)[-count:][0])
 
 
+@kernel
 def _stepwise(gram: Floats, surcharge: Floats) -> Floats:
-    """Add or drop the input that pays best until none does. `gram` is of [1, inputs, target]."""
-    rows = gram[0, 0]
-    work, price = gram / rows, np.concatenate([[0.0], surcharge + math.log(rows)])
-    chosen = np.zeros(len(price), np.bool_)
-    pivot = 0
-    for _ in range(3 * MOST_TERMS):
-        _sweep(work, pivot, chosen[pivot])
-        chosen[pivot] ^= True
-        # A swept input's diagonal is negative, so one formula gives both the gain and the loss.
-        diagonal, variance = work.diagonal()[:-1], max(work[-1, -1], 0.0) + _LEAST_VARIANCE
-        movable = chosen | ((diagonal > _LEAST_VARIANCE) & (chosen.sum() <= MOST_TERMS))
-        movable[0] = False
-        after = variance - work[-1, :-1] ** 2 / np.where(movable, diagonal, np.inf)
-        profit = rows * np.log(variance / np.maximum(after, _LEAST_VARIANCE))
-        profit = np.where(movable, profit + np.where(chosen, price, -price), 0.0)
-        pivot = int(profit.argmax())
-        if profit[pivot] <= 1e-6:
-            break
-    return np.where(chosen, work[-1, :-1], 0.0)
+    """The better of two searches, from no inputs and from all. `gram` is of [1, inputs, target].
+
+    Inputs that only help together, such as two lags that make a difference, are found from all.
+    """
+    rows, size = gram[0, 0], len(gram) - 1
+    best, least = np.zeros(size), np.inf
+    for start in (1, size):
+        work, chosen = gram / rows, np.zeros(size, np.bool_)
+        for pivot in range(start):
+            if work[pivot, pivot] > _LEAST_VARIANCE:
+                _sweep(work, chosen, pivot)
+        for _ in range(size + 3 * MOST_TERMS):
+            pivot = _best_move(work, chosen, surcharge, rows)
+            if not pivot:
+                break
+            _sweep(work, chosen, pivot)
+        cost = rows * math.log(max(work[size, size], 0.0) + _LEAST_VARIANCE)
+        for i in range(1, size):
+            cost += chosen[i] * (surcharge[i - 1] + math.log(rows))
+        if cost < least:
+            best, least = work[size, :size] * chosen, cost
+    return best
 
 
-def _sweep(work: Floats, pivot: int, undo: bool) -> None:
+@kernel
+def _best_move(work: Floats, chosen: Flags, surcharge: Floats, rows: float) -> int:
+    """The input that it pays most to add or drop, or 0. Past `MOST_TERMS`, one has to go."""
+    terms, variance = chosen.sum() - 1, max(work[-1, -1], 0.0) + _LEAST_VARIANCE
+    move, most = 0, -np.inf if terms > MOST_TERMS else 1e-6
+    for i in range(1, len(chosen)):
+        if chosen[i] or (work[i, i] > _LEAST_VARIANCE and terms < MOST_TERMS):
+            # A swept input's diagonal is negative, so one formula gives the gain and the loss.
+            after = max(variance - work[-1, i] ** 2 / work[i, i], _LEAST_VARIANCE)
+            price = surcharge[i - 1] + math.log(rows)
+            profit = rows * math.log(variance / after) + (price if chosen[i] else -price)
+            if profit > most:
+                move, most = i, profit
+    return move
+
+
+@kernel
+def _sweep(work: Floats, chosen: Flags, pivot: int) -> None:
     """The sweep operator: regress everything on `pivot`, in place, or take that back."""
     column, size = work[pivot].copy(), work[pivot, pivot]
-    work -= np.outer(column, column / size)
-    work[pivot] = work[:, pivot] = column / (-size if undo else size)
+    for i in range(len(work)):
+        ratio, row = column[i] / size, work[i]
+        for j in range(len(work)):
+            row[j] -= ratio * column[j]
+    for i in range(len(work)):
+        work[pivot, i] = work[i, pivot] = column[i] / (-size if chosen[pivot] else size)
     work[pivot, pivot] = -1 / size
+    chosen[pivot] = not chosen[pivot]

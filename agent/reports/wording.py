@@ -9,6 +9,8 @@ from agent.live.view import Status
 
 CHECKS: dict[Kind, str] = {
     "stuck sensor": "Its value has stopped moving. Check the sensor and whatever relays it.",
+    "looping sensor": "Old readings are being sent again. Check the buffers of whatever relays it, "
+    "and whether someone is replaying a recording.",
     "silent sensor": "It has stopped reporting. Check its power, its link and its publisher.",
     "biased sensor": "It reads off, and what it drives has not followed. Check its calibration; "
     "if it is a controller's output, look for the upset that it is making up for.",

@@ -26,6 +26,15 @@ def test_the_chosen_inputs_get_their_least_squares_weights():
     assert found.errors.std() > (target - oracle.predict(inputs[[3, 17]].T)).std()
 
 
+def test_inputs_that_only_help_together_are_found():
+    random = np.random.default_rng(0)
+    level, change = random.normal(size=(2, 500))
+    inputs = np.vstack([level, level + 0.02 * change, random.normal(size=(8, 500))])
+    found = regress(inputs, change + 0.1 * random.normal(size=500), np.zeros(10, bool), 10)
+    assert found.inputs.tolist() == [0, 1]
+    assert found.errors.std() < 0.11
+
+
 def test_screening_keeps_causes_in_another_group():
     random = np.random.default_rng(0)
     causes, effects = random.normal(size=(2, 500, 60))

@@ -74,3 +74,22 @@ def test_a_missing_daily_peak_is_seen_by_its_season():
     alarms = agent.scan(timed(pd.DataFrame({"load": load}), step="10min")).scores["alarm"]
     assert not alarms[5 * day : 18 * day].any()
     assert alarms[18 * day + 52 : 18 * day + 92].any()
+
+
+def test_a_sensor_that_plays_its_past_again_is_named_as_looping(model):
+    rows = later(400)
+    rows.iloc[300:, rows.columns.get_loc("vapour")] = rows["vapour"].to_numpy()[100:200]
+    assert firsts(agent.scan(rows, model)) == [("vapour", "looping sensor")]
+
+
+def test_a_whole_table_played_again_is_no_looping_sensor(model):
+    twice = timed(pd.concat([later(300)] * 2), start="2026-02-01")
+    assert "looping sensor" not in dict(firsts(agent.scan(twice, model))).values()
+
+
+def test_schedules_and_coarse_steps_repeat_without_looping():
+    def dressed(frame):
+        schedule = np.random.default_rng(5).normal(size=24)[np.arange(len(frame)) % 24]
+        return frame.assign(schedule=schedule, coarse=frame["level"].round())
+
+    assert not agent.scan(dressed(later(1200)), agent.fit(dressed(plant(1200)))).incidents
