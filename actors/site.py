@@ -30,7 +30,7 @@ from agent.storage.incidents import IncidentStore
 
 log = logging.getLogger(__name__)
 
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.01
 _STATUS_SECONDS = 0.5
 _PRUNE_SECONDS = 600
 _ACTION_SECONDS = 30

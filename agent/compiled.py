@@ -18,3 +18,8 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:
         return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: F) -> F:
+    """A part of a kernel in the same file, written into it so that its loop can be vectorised."""
+    return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))

@@ -10,6 +10,8 @@ from agent.blocks import Ints, State
 Records = Any
 """A NumPy structured array. Type checkers know nothing of its fields."""
 
+LANES = 128
+
 
 def layout(**fields: Any) -> np.dtype[np.void]:
     """A record type. Each field is a NumPy type, or a pair of a type and a length."""
@@ -19,6 +21,25 @@ def layout(**fields: Any) -> np.dtype[np.void]:
 def opaque(records: Records) -> Records:
     """A view without fields, which NumPy copies many times faster."""
     return records.view(f"V{records.itemsize}")
+
+
+def tiled(records: Records) -> Records:
+    """`LANES` records in each tile, field by field, so that a kernel can work on many at once."""
+    fields = {name: records.dtype[name] for name in records.dtype.names}
+    count = -(-len(records) // LANES)
+    tiles = np.zeros(count, layout(**{n: (f.base, (*f.shape, LANES)) for n, f in fields.items()}))
+    padded = np.resize(opaque(records), (count, LANES)).view(records.dtype)
+    for name in fields:
+        tiles[name] = np.moveaxis(padded[name], 1, -1)
+    return tiles
+
+
+def untiled(dtype: np.dtype[np.void], tiles: Records, count: int) -> Records:
+    """The inverse of `tiled`."""
+    records = np.zeros((len(tiles), LANES), dtype)
+    for name in tiles.dtype.names:
+        records[name] = np.moveaxis(tiles[name], -1, 1)
+    return records.ravel()[:count]
 
 
 def to_state(records: Records) -> State:

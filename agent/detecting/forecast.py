@@ -4,11 +4,13 @@ from typing import Self
 
 import numpy as np
 
-from agent.blocks import Floats, Ints, State
-from agent.detecting.equations import Equations, Forecaster
-from agent.detecting.limits import LIMITS, WATCH, calibrate, examine
+from agent.blocks import Ints, Singles, State
+from agent.detecting.equations import Equations
+from agent.detecting.examining import WATCH, examine
+from agent.detecting.limits import LIMITS, calibrate
+from agent.detecting.residuals import Forecaster
 from agent.detecting.signals import Signals
-from agent.records import Records, from_state, to_state
+from agent.records import Records, from_state, tiled, to_state, untiled
 
 _FEWEST_ROWS = 20
 _LEVEL_ROWS = 100
@@ -17,59 +19,67 @@ _LEVEL_ROWS = 100
 class Forecast:
     """Equations with their limits, and the running statistics that test them."""
 
-    def __init__(self, equations: Equations, limits: Records) -> None:
-        self.equations, self.limits = equations, limits.copy()
-        self.watches = np.zeros(len(limits), WATCH)
-        self._forecaster = Forecaster(equations)
+    def __init__(self, equations: Equations, limits: Records, watches: Records = None) -> None:
+        self.equations, self._forecaster = equations, Forecaster(equations)
+        self._hold(limits, np.zeros(len(limits), WATCH) if watches is None else watches)
 
-    def judge(self, signals: Signals) -> tuple[Floats, Records]:
+    def judge(self, signals: Signals) -> tuple[Singles, Records]:
         """Scores as `examine` gives them, and the residuals (ticks, equations)."""
         residuals = self._forecaster.residuals(signals)
-        scores = np.empty((2, *residuals.shape))
-        examine(residuals, self.limits, self.watches, scores)
+        scores = np.empty((2, *residuals.shape), np.float32)
+        examine(residuals, self._limits, self._watches, scores)
         return scores, residuals
 
     def rebase(self, rows: Ints, recent: Signals, trained: Records, level: float) -> None:
         """Take `recent` as normal for these equations, with limits no tighter than `trained`."""
         residuals = Forecaster(self.equations).residuals(recent)
+        limits, watches = self.limits.copy(), self._watched()
         for e in rows:
             known = residuals[:, e][~np.isnan(residuals["error"][:, e])]
-            self.limits[e], self.watches[e] = trained[e], np.zeros((), WATCH)
+            limits[e], watches[e] = trained[e], np.zeros((), WATCH)
             if len(known) < _FEWEST_ROWS:
                 continue
-            offset = self.watches["offset"][e] = np.median(known["error"][-_LEVEL_ROWS:])
+            offset = watches["offset"][e] = np.median(known["error"][-_LEVEL_ROWS:])
             floor = trained["knee"][e] * np.sinh(1 / trained["slope"][e])
             errors = known["error"].astype(np.float64) - offset
-            limits = calibrate(errors, known["drive"], floor, level)
-            limits["running"] = np.maximum(limits["running"], trained["running"][e])
-            limits["tracking"] = trained["tracking"][e]
-            self.limits[e] = limits
+            limits[e] = calibrate(errors, known["drive"], floor, level)
+            limits["running"][e] = np.maximum(limits["running"][e], trained["running"][e])
+            limits["tracking"][e] = trained["tracking"][e]
+        self._hold(limits, watches)
 
-    def select(self, rows: Ints) -> "Forecast":
-        """These equations alone. They need `lags` ticks before they judge again."""
-        part = Forecast(self.equations.select(rows), self.limits[rows])
-        part.watches = self.watches[rows]
-        return part
+    def frozen(self, rows: Ints) -> "Forecast":
+        """These equations alone, following no more drift. They judge again after `lags` ticks."""
+        limits = self.limits[rows]
+        limits["tracking"] = 0
+        return Forecast(self.equations.select(rows), limits, self._watched()[rows])
 
     def join(self, other: "Forecast") -> "Forecast":
-        both = Equations.join([self.equations, other.equations])
-        whole = Forecast(both, np.concatenate([self.limits, other.limits]))
-        whole.watches = np.concatenate([self.watches, other.watches])
-        return whole
+        return Forecast(
+            Equations.join([self.equations, other.equations]),
+            np.concatenate([self.limits, other.limits]),
+            np.concatenate([self._watched(), other._watched()]),
+        )
 
     def state(self) -> State:
         return {
             "equations": self.equations.state(),
             "limits": to_state(self.limits),
-            "watches": to_state(self.watches),
+            "watches": to_state(self._watched()),
             "forecaster": self._forecaster.state(),
         }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         forecast = cls(
-            Equations.from_state(state["equations"]), from_state(LIMITS, state["limits"])
+            Equations.from_state(state["equations"]),
+            from_state(LIMITS, state["limits"]),
+            from_state(WATCH, state["watches"]),
         )
-        forecast.watches = from_state(WATCH, state["watches"])
         forecast._forecaster.restore(state["forecaster"])
         return forecast
+
+    def _hold(self, limits: Records, watches: Records) -> None:
+        self.limits, self._limits, self._watches = limits, tiled(limits), tiled(watches)
+
+    def _watched(self) -> Records:
+        return untiled(WATCH, self._watches, len(self.limits))

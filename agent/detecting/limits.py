@@ -1,4 +1,4 @@
-"""The tests on an equation's residuals, and their calibration.
+"""The limits of the tests on an equation's residuals, and their calibration.
 
 A residual is first mapped to a roughly normal one, by a curve fitted to its tails. Nine statistics
 then watch it: the residual itself; its running mean (a t-test) and power over three spans; and over
@@ -15,8 +15,8 @@ from agent.compiled import kernel
 from agent.records import Records, layout
 
 SPANS = (8, 30, 100, 8, 30, 100, 30, 100)
-_POWERS = range(3, 6)  # the means come before these, and the gains after
-_RATES = tuple(2 / (span + 1) for span in SPANS)
+POWERS, GAINS = 3, 6  # where these begin among the spans, after the means
+RATES = tuple(np.float32(2 / (span + 1)) for span in SPANS)
 
 LIMITS = layout(
     knee="f4",  # a residual r counts as slope * asinh(r / knee) standard deviations
@@ -25,20 +25,9 @@ LIMITS = layout(
     spike="f4",  # the alarm level of a single residual
     running=("f4", len(SPANS)),  # and those of the running statistics
 )
-WATCH = layout(
-    offset="f4",  # drift that has been followed
-    width="f4",  # how much noisier than in training calm residuals have become, less 1
-    running=("f4", len(SPANS)),
-    drive="f4",  # the running mean of what the other channels contribute
-    shift="f4",  # the mean error in the present alarm
-    deadband="f4",  # what is forgiven after a large shift
-)
 
 # One wild sample may move a running statistic by only so much.
-_CLIP = 5.0
-_DRIVE_CLIP = 2.0
-# Running statistics stop just past their limits, so that an alarm ends soon after its fault.
-_CEILING = 1.1
+CLIP, DRIVE_CLIP = np.float32(5), np.float32(2)
 # Real residuals are never quite normal or independent.
 _MARGIN = 1.28
 # With no other channel to bear it out, a forecast is weaker evidence than the range rule.
@@ -56,10 +45,7 @@ _LEAST_SHARE_OF_TAIL = 1 / 8
 _FEWEST_TICKS_A_DAY = 2000
 # Where channels bear each other out, faults show well enough without a small site's whole budget.
 _FEWEST_VALUES_A_DAY = 75_000
-_TRACKING, _STEADY_SHARE, _WIDENING = 0.015, 0.2, 0.02
-# Equipment seldom returns exactly to where it was. After a shift of more than a few usual errors,
-# this share of the rest counts as back to normal, and fades over some hundred ticks.
-_FORGIVEN, _SMALL_SHIFT, _FADING = 0.3, 3.0, 0.0025
+_TRACKING, _STEADY_SHARE = 0.015, 0.2
 # Twin sensors predict each other so well within a tick that they would outshout a fault's origin.
 _MOST_EXACT = 0.3
 _INNER, _OUTER = 0.8, 0.995
@@ -98,16 +84,17 @@ def calibrate(errors: Floats, drives: Floats, floor: float, level: float) -> Rec
 
     running = _running(normal, np.require(drives, np.float64, ["C", "W"]))
     for i, span in enumerate(SPANS):
+        power = POWERS <= i < GAINS
         # As a normal deviate, by Wilson and Hilferty's cube root for a power.
-        unit = math.sqrt(2 / (9 * span)) if i in _POWERS else 1 / math.sqrt(span)
-        seen = np.maximum(np.cbrt(running[i] + 1) - 1, 0) if i in _POWERS else np.abs(running[i])
+        unit = math.sqrt(2 / (9 * span)) if power else 1 / math.sqrt(span)
+        seen = np.maximum(np.cbrt(running[i] + 1) - 1, 0) if power else np.abs(running[i])
         spread = max(_quantiles(seen, _OUTER)[0] / 2.81, math.sqrt(np.mean(seen**2)), unit)
         # The fewer independent stretches the history holds, the less it says about their spread.
         doubt = math.sqrt(1 + 3 * max(span, (spread / unit) ** 2) / len(errors))
-        if i >= _POWERS.stop:
+        if i >= GAINS:
             doubt *= _GAIN_MARGIN + _GAIN_ROWS / len(errors)
         limit = max(level * spread * doubt, _recurring(seen))
-        limits["running"][i] = (1 + limit) ** 3 - 1 if i in _POWERS else limit
+        limits["running"][i] = (1 + limit) ** 3 - 1 if power else limit
     return limits
 
 
@@ -148,56 +135,10 @@ def _tails(sizes: Floats, floor: float) -> tuple[float, float]:
 def _running(normal: Floats, drives: Floats) -> Floats:
     running, now = np.empty((len(SPANS), len(normal))), np.zeros(len(SPANS))
     for t in range(len(normal)):
-        u = min(max(normal[t], -_CLIP), _CLIP)
-        drive = min(max(drives[t], -_DRIVE_CLIP), _DRIVE_CLIP)
+        u = min(max(normal[t], -CLIP), CLIP)
+        drive = min(max(drives[t], -DRIVE_CLIP), DRIVE_CLIP)
         for i in range(len(SPANS)):
-            term = u if i < 3 else u * u - 1.0 if i < 6 else u * drive
-            now[i] += _RATES[i] * (term - now[i])
+            term = u if i < POWERS else u * u - 1.0 if i < GAINS else u * drive
+            now[i] += RATES[i] * (term - now[i])
             running[i, t] = now[i]
     return running
-
-
-@kernel
-def examine(residuals: Records, limits: Records, watches: Records, scores: Floats) -> None:
-    """Fill `scores` (2, ticks, equations), for the residual alone and for the running statistics.
-
-    1 is the alarm level. `residuals` are recentred in place.
-    """
-    for t in range(len(residuals)):
-        for e in range(len(limits)):
-            residual, limit, watch = residuals[t, e], limits[e], watches[e]
-            residual.error -= watch.offset
-            error, size, score = residual.error, 0.0, 0.0
-            knee = limit.knee * (1.0 + watch.width)
-            if error == error:
-                size = max(abs(error) - residual.slack - watch.deadband, 0.0) / knee
-                size = limit.slope * math.log(size + math.sqrt(size * size + 1.0))
-                u = math.copysign(min(size, _CLIP), error)
-                drive = min(max(residual.drive, -_DRIVE_CLIP), _DRIVE_CLIP)
-                watch.drive += _RATES[1] * (drive - watch.drive)
-                for i in range(len(SPANS)):
-                    term = u if i < 3 else u * u - 1.0 if i < 6 else u * drive
-                    if i >= 6:
-                        term /= max(abs(watch.drive) * limit.running[i - 5] / limit.running[i], 1.0)
-                    now = watch.running[i] + _RATES[i] * (term - watch.running[i])
-                    most = _CEILING * limit.running[i]
-                    watch.running[i] = min(max(now, -1.0 if 3 <= i < 6 else -most), most)
-            for i in range(len(SPANS)):
-                now = watch.running[i] if 3 <= i < 6 else abs(watch.running[i])
-                score = max(score, now / limit.running[i])
-            scores[0, t, e], scores[1, t, e] = size / limit.spike, score
-            if error != error:
-                continue
-
-            usual = knee / limit.slope
-            watch.deadband *= 1.0 - _FADING
-            if score >= 1.0:
-                most = 2.0 * abs(watch.shift) + _CLIP * usual
-                watch.shift += 0.05 * (min(max(error, -most), most) - watch.shift)
-                forgiven = _FORGIVEN * (abs(watch.shift) - _SMALL_SHIFT * usual)
-                watch.deadband = max(watch.deadband, forgiven)
-            else:
-                watch.shift = 0.0
-                watch.offset += limit.tracking * min(max(error, -4.0 * usual), 4.0 * usual)
-                growth = _WIDENING * limit.tracking * (u * u - 1.0)
-                watch.width = max(watch.width + growth * (1.0 + watch.width), 0.0)

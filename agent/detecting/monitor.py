@@ -139,7 +139,7 @@ class Monitor:
         if episodes["age"].max(initial=0) >= patience:
             lasting = self._with_symptoms(episodes["age"] >= NEARLY * patience)
             if self._bank.forecast and len(rows := self._rows(lasting & ~episodes["standing"])):
-                self._sentinel.keep(self._bank.forecast.select(rows))
+                self._sentinel.keep(self._bank.forecast.frozen(rows))
             self._settle(lasting, min(_RECENT_TICKS, int(NEARLY * patience)))
             episodes["standing"] |= lasting
         returned = episodes["standing"] & (episodes["restored"] >= LULL)

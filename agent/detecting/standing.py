@@ -17,14 +17,12 @@ class Sentinel:
         self._forecast: Forecast | None = None
 
     def keep(self, forecast: Forecast) -> None:
-        # Following drift from here on would bring the new level closer, not the old one.
-        forecast.limits["tracking"] = 0
         self._forecast = self._forecast.join(forecast) if self._forecast else forecast
 
     def release(self, channels: Collection[Channel]) -> None:
         if self._forecast:
             kept = np.flatnonzero([target not in channels for target in _targets(self._forecast)])
-            self._forecast = self._forecast.select(kept) if len(kept) else None
+            self._forecast = self._forecast.frozen(kept) if len(kept) else None
 
     def score(self, signals: Signals, columns: Sequence[Channel], own: Sequence[Channel]) -> Floats:
         """(ticks, own): 0 for a channel that is not kept here, infinite where it cannot be told."""

@@ -11,9 +11,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agent.blocks import Floats, Ints
+from agent.blocks import Floats, Ints, Singles
 from agent.learning.history import Table
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -29,9 +28,9 @@ _MOST_TICKS = 4000
 class _Meeting:
     """Some targets and some sources, each (columns, ticks) with rows of length 1."""
 
-    targets: NDArray[np.float32]
-    surprises: NDArray[np.float32]
-    levels: NDArray[np.float32]
+    targets: Singles
+    surprises: Singles
+    levels: Singles
     lags: int
 
 

@@ -16,6 +16,7 @@ from agent.incidents.events import Json
 MOST_CLOSED = 5000
 
 _TABLES = """
+PRAGMA page_size = 32768; -- an event waits for megabytes of state, which large pages halve
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
 PRAGMA journal_size_limit = 16777216;

@@ -8,9 +8,11 @@ from scipy import stats
 from agent.blocks import SECOND, Block
 from agent.config.detection import Detection
 from agent.detecting import limits, opuad
-from agent.detecting.equations import RESIDUAL, Forecaster
+from agent.detecting.examining import WATCH, examine
+from agent.detecting.residuals import RESIDUAL, Forecaster
 from agent.detecting.signals import Conditioner, skipped_steps
 from agent.learning.training import train
+from agent.records import tiled, untiled
 from tests.scanning.frames import NAMES, plant
 
 
@@ -40,16 +42,27 @@ def test_residuals_are_those_of_a_dense_product():
 def test_running_statistics_are_exponential_means():
     errors = np.random.default_rng(0).normal(size=2000)
     limit = limits.calibrate(errors, np.zeros(2000), 0.0, 6.0).reshape(1)
-    residuals, watch = np.zeros((2000, 1), RESIDUAL), np.zeros(1, limits.WATCH)
+    residuals, watch = np.zeros((2000, 1), RESIDUAL), tiled(np.zeros(1, WATCH))
     residuals["error"][:, 0] = errors
-    limits.examine(residuals, limit, watch, np.empty((2, 2000, 1)))
+    examine(residuals, tiled(limit), watch, np.empty((2, 2000, 1), np.float32))
     normal = pd.Series(limit["slope"] * np.arcsinh(errors / limit["knee"]))
     expected = [
         series.ewm(span=span, adjust=False).mean().iloc[-1]
         for series in (normal, normal**2 - 1)
         for span in (8, 30, 100)
     ]
-    assert np.allclose(watch["running"][0, :6], expected, atol=1e-4)
+    assert np.allclose(untiled(WATCH, watch, 1)["running"][0, :6], expected, atol=1e-4)
+
+
+def test_each_of_many_equations_is_scored_by_its_own_tail_curve():
+    random = np.random.default_rng(0)
+    limit, residuals = np.ones(300, limits.LIMITS), np.zeros((1, 300), RESIDUAL)
+    limit["knee"], limit["slope"], limit["spike"] = random.uniform(0.5, 5, (3, 300))
+    residuals["error"] = errors = np.geomspace(1e-4, 1e9, 300) * random.choice([-1, 1], 300)
+    scores = np.empty((2, 1, 300), np.float32)
+    examine(residuals, tiled(limit), tiled(np.zeros(300, WATCH)), scores)
+    expected = limit["slope"] * np.arcsinh(np.abs(errors) / limit["knee"]) / limit["spike"]
+    assert np.allclose(scores[0, 0], expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.laplace(), stats.t(3)])

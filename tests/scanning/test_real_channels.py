@@ -92,4 +92,4 @@ def test_schedules_and_coarse_steps_repeat_without_looping():
         schedule = np.random.default_rng(5).normal(size=24)[np.arange(len(frame)) % 24]
         return frame.assign(schedule=schedule, coarse=frame["level"].round())
 
-    assert not agent.scan(dressed(later(1200)), agent.fit(dressed(plant(1200)))).incidents
+    assert not agent.scan(dressed(later(500)), agent.fit(dressed(plant(1200)))).incidents

@@ -8,10 +8,10 @@ over all rows by more than the extended BIC's price, and on the held-out rows to
 
 import numpy as np
 
-from agent.blocks import Flags, Floats
+from agent.blocks import Flags, Floats, Singles
 from agent.graphs.learners.design import design
 from agent.graphs.learners.graph import Graph, Task
-from agent.graphs.learners.networks import Networks, Singles
+from agent.graphs.learners.networks import Networks
 
 # Few enough for the window on which diagnosis relearns a graph.
 FEWEST_ROWS = 24

@@ -7,11 +7,9 @@ A ridge on the output layer stops a network from dodging that penalty by moving 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agent.blocks import Singles
 from agent.graphs.solvers.groups import shrink_groups
-
-Singles = NDArray[np.float32]
 
 HIDDEN = 10
 RIDGE = 1e-3
