@@ -13,7 +13,7 @@ class Downlink:
     def __init__(self, site: Site) -> None:
         self.events: list[Json] = []
         self._client = new_client(site.mqtt)
-        topic = site.prefix + "events"
+        topic = site.own_topic("events")
         self._client.message_callback_add(
             topic, lambda _client, _data, message: self.events.append(json.loads(message.payload))
         )

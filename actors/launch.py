@@ -88,7 +88,7 @@ def _greeting(site: Site, console: ConsoleServer, ray: Running) -> str:
     embedded = "  (embedded: for a trial, not for a site)" if site.mqtt.url is None else ""
     places = {
         "Broker": f"{site.mqtt.address}{embedded}",
-        "Incidents": f"topic {site.prefix}events",
+        "Incidents": f"topic {site.own_topic('events')}",
         "State": str(site.state_dir),
         "Console": f"{console.url}  (to act, paste the token in {console.token_file})",
     }

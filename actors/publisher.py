@@ -38,8 +38,8 @@ class Publisher:
     ) -> None:
         self._site, self._store = site, store
         # The embedded broker also sends a new client what others have subscribed to.
-        self._commands = site.prefix + "commands" if site.mqtt.commands else None
-        will = site.prefix + "status", _offline(first)
+        self._commands = site.own_topic("commands") if site.mqtt.commands else None
+        will = site.own_topic("status"), _offline(first)
         self._link = Link(site.mqtt, password, client_id, self._greet, will=will)
         self._flight: deque[tuple[int, MQTTMessageInfo]] = deque()
         self._status: MQTTMessageInfo | None = None
@@ -66,7 +66,7 @@ class Publisher:
             for number, event in self._store.unsent(OUTLET, _EVENTS_AT_ONCE):
                 # A broker acknowledges in order, so the event's receipt covers both.
                 self._retain(client, event)
-                sent = client.publish(self._site.prefix + "events", json.dumps(event), qos=1)
+                sent = client.publish(self._site.own_topic("events"), json.dumps(event), qos=1)
                 self._flight.append((number, sent))
         return commands
 
@@ -109,10 +109,10 @@ class Publisher:
 
     def _retain(self, client: Client, event: Json) -> None:
         payload = "" if event["state"] == "closed" else json.dumps(event)
-        client.publish(f"{self._site.prefix}open/{event['id']}", payload, qos=1, retain=True)
+        client.publish(f"{self._site.own_topic('open')}/{event['id']}", payload, qos=1, retain=True)
 
     def _publish_status(self, client: Client, payload: bytes) -> MQTTMessageInfo:
-        return client.publish(self._site.prefix + "status", payload, qos=1, retain=True)
+        return client.publish(self._site.own_topic("status"), payload, qos=1, retain=True)
 
 
 def _confirmed(sent: MQTTMessageInfo) -> bool:

@@ -1,5 +1,6 @@
 """The shapes that every stage shares. Times are nanoseconds since 1970, UTC."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -65,3 +66,38 @@ def as_of(source: Block, names: tuple[str, ...], times: Ints, step: int) -> Floa
         fresh = (newest >= 0) & (times - source.times[newest] < max(step, source.step))
         seen[fresh] = source.columns(names)[newest[fresh]]
     return seen
+
+
+def joined(blocks: Iterable[Block]) -> list[Block]:
+    """The same ticks in as few blocks as their channels, steps and times allow."""
+    runs: list[list[Block]] = []
+    for block in blocks:
+        last = runs[-1][-1] if runs else None
+        if (
+            last is not None
+            and (last.channels, last.step) == (block.channels, block.step)
+            and last.times[-1] < block.times[0]
+        ):
+            runs[-1].append(block)
+        else:
+            runs.append([block])
+    return [
+        run[0]
+        if len(run) == 1
+        else replace(
+            run[0],
+            times=np.concatenate([block.times for block in run]),
+            values=np.concatenate([block.values for block in run]),
+        )
+        for run in runs
+    ]
+
+
+def newest(blocks: Sequence[Block], ticks: int) -> list[Block]:
+    """The last `ticks` of `blocks`."""
+    kept: list[Block] = []
+    for block in reversed(blocks):
+        if ticks > 0:
+            kept.insert(0, block[-ticks:])
+        ticks -= len(block)
+    return kept

@@ -6,6 +6,7 @@ After a deliberate addition: `python -m tests.test_public_surface > tests/public
 import dataclasses
 import inspect
 from pathlib import Path
+from typing import get_args
 from unittest.mock import Mock
 
 import typer
@@ -13,9 +14,11 @@ import typer
 import agent
 from agent.cli import application
 from agent.config.loading import known_keys
-from agent.config.site import Site
+from agent.config.site import OwnTopic, Site
 from agent.console.api import Api
 from agent.console.pages import Pages
+from agent.incidents.events import Kind
+from agent.live.view import GroupStatus, Status
 from agent.scanning.results import COLUMNS
 
 
@@ -60,6 +63,10 @@ def surface():
             *(f"key {'.'.join(path)}" for path in known_keys(Site)),
             *(f"column {number} {name}" for number, name in enumerate(COLUMNS)),
             *routes(),
+            *(f"topic causewatch/<site>/{name}" for name in get_args(OwnTopic)),
+            *(f"kind {kind}" for kind in get_args(Kind)),
+            *(f"status {key}" for key in Status.__annotations__),
+            *(f"status groups.{key}" for key in GroupStatus.__annotations__),
         }
     )
 

@@ -7,6 +7,7 @@ engine, Ray and paho inside their functions, so that `--help` need not wait for 
 import io
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -23,7 +24,11 @@ def application() -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
     @app.callback()
-    def causewatch() -> None:
+    def causewatch(
+        _version: Annotated[
+            bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+        ] = False,
+    ) -> None:
         """Learn how a site's telemetry channels drive each other, and name the one at fault."""
 
     for name in COMMANDS:
@@ -35,11 +40,18 @@ def application() -> typer.Typer:
     return app
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"causewatch {version('causewatch')}")
+        raise typer.Exit
+
+
 def main() -> None:
     """Exit with status 0 on success, and 2 with one message on bad input or usage."""
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a channel's name may not fit the terminal's encoding
+    # A channel's name may not fit the terminal's encoding.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         application()(prog_name="causewatch")

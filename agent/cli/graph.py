@@ -11,6 +11,7 @@ import typer
 
 from agent.cli.table_flags import TableOptions, reads_tables
 from agent.errors import InputError
+from agent.spelling import printable
 
 if TYPE_CHECKING:
     from agent.blocks import Block, Floats
@@ -76,7 +77,6 @@ def graph(
     from agent.graphs.edges import summary, write_edges
     from agent.graphs.learners import Graph, learn_graph
     from agent.graphs.stretches import with_gaps
-    from agent.reports.wording import printable
 
     order = int(lags) if lags.isdecimal() and len(lags) < 10 else lags.lower()
     block, timed = _read(file, options)
@@ -204,7 +204,6 @@ def _extent(block: "Block", timed: bool) -> str:
 
 
 def _notify(text: str) -> None:
-    from agent.reports.wording import printable
 
     print(printable(text), file=sys.stderr)
 

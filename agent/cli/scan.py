@@ -10,6 +10,7 @@ import typer
 
 from agent.cli.table_flags import TableOptions, reads_tables
 from agent.errors import InputError
+from agent.spelling import count, printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -105,7 +106,6 @@ def _settings(config: Path | None, detectors: str | None, sensitivity: float | N
 
 
 def _notify(file: Path, notices: Iterable[str]) -> None:
-    from agent.reports.wording import printable
 
     for notice in notices:
         print(printable(f"{file}: {notice}"), file=sys.stderr)
@@ -113,10 +113,9 @@ def _notify(file: Path, notices: Iterable[str]) -> None:
 
 def _tell(file: Path, rows: int, incidents: list["Event"], folder: Path) -> None:
     from agent.incidents.events import iso
-    from agent.reports.wording import printable
 
-    count = f"{len(incidents) or 'no'} incident{'' if len(incidents) == 1 else 's'}"
-    print(printable(f"{file}: {rows:,} rows, {count}; see {folder / 'report.html'}"))
+    found = count(len(incidents), "incident") if incidents else "no incidents"
+    print(printable(f"{file}: {count(rows, 'row')}, {found}; see {folder / 'report.html'}"))
     for event in incidents[:_MOST_PRINTED]:
         print(printable(f"  {iso(event.opened_at)}  {event.severity:8}  {event.summary}"))
     if len(incidents) > _MOST_PRINTED:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, field_validator
 
@@ -15,6 +16,8 @@ from agent.config.reading import Limits
 from agent.config.section import Section
 from agent.config.storage import Storage
 from agent.errors import InputError
+
+OwnTopic = Literal["events", "open", "status", "commands"]
 
 
 class Site(Section):
@@ -43,6 +46,9 @@ class Site(Section):
     def prefix(self) -> str:
         """What the agent's own topics start with."""
         return f"causewatch/{self.site}/"
+
+    def own_topic(self, name: OwnTopic) -> str:
+        return self.prefix + name
 
     @property
     def topics(self) -> list[str]:

@@ -6,7 +6,8 @@ from urllib.parse import quote
 
 from agent.blocks import SECOND
 from agent.incidents.events import Json, iso
-from agent.reports.wording import condition, headline, milliseconds
+from agent.reports.wording import condition, headline
+from agent.spelling import milliseconds
 
 LIFETIME = 300 * SECOND
 """Alertmanager resolves an alert that is not sent again within this time."""

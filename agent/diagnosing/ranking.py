@@ -17,7 +17,7 @@ from agent.incidents.events import Edge, Kind, Suspect
 from agent.records import Records
 
 MOST_SUSPECTS = 5
-_MOST_CANDIDATES = 14
+_MOST_CANDIDATES, _MOST_LOUDEST = 14, 10
 _MOST_TICKS = 64
 _ONSET_TICKS = 40
 # A tick's residuals count in full up to this size. Past it, the loudest would drown the earliest.
@@ -49,9 +49,8 @@ class Inquiry:
     since: int  # the first time of the present window
     windows: int = 0  # before this one
     banked: dict[Channel, float] = field(default_factory=dict)
-    kinds: dict[Channel, tuple[float, Kind]] = field(
-        default_factory=dict
-    )  # and the evidence for it
+    # Each one's kind, after the evidence for that.
+    kinds: dict[Channel, tuple[float, Kind]] = field(default_factory=dict)
 
     def state(self) -> State:
         cases = [[*c, self.banked[c], *self.kinds[c]] for c in self.banked]
@@ -91,9 +90,7 @@ def rank(
     loudest = windows.by_loudness(members)
     # The origin may raise no alarm itself, if equations more exact than its own read it.
     sources = windows.by_loudness([s for channel in loudest[:3] for s in graph.sources(channel)])
-    candidates = list(dict.fromkeys([*loudest[: _MOST_CANDIDATES - 4], *sources]))[
-        :_MOST_CANDIDATES
-    ]
+    candidates = list(dict.fromkeys([*loudest[:_MOST_LOUDEST], *sources]))[:_MOST_CANDIDATES]
 
     explanations: dict[Channel, Explanation] = {}
     for group, channels in _by_group(candidates).items():

@@ -1,15 +1,14 @@
 """An incident in one plain sentence."""
 
-import math
 from collections.abc import Sequence
 
 from agent.blocks import SECOND, Channel
 from agent.incidents.events import Edge, Kind, Stage, Suspect
+from agent.spelling import number, span
 
 SURE = 0.7
 """Below this confidence the summary names the runner-up too."""
 
-_UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 _FAULTS: dict[Kind, str] = {
     "stuck sensor": "has stopped moving, like a stuck sensor",
     "looping sensor": "repeats its own earlier readings exactly, like a looping sensor",
@@ -42,10 +41,9 @@ def summarise(
     fault = _FAULTS[first.kind].format(" and ".join(broken[:2]) or "its causes")
     sentence = f"{named(first, grouped)} {fault}"
     if first.observed is not None:
-        digits = _digits(first.observed, first.expected)
-        sentence += f": it {'rose by' if rate else 'read'} {first.observed:.{digits}g}"
+        sentence += f": it {'rose by' if rate else 'read'} {number(first.observed, first.expected)}"
         if first.expected is not None and first.kind not in ("stuck sensor", "looping sensor"):
-            sentence += f" where {first.expected:.{digits}g} was expected"
+            sentence += f" where {number(first.expected, first.observed)} was expected"
     if disturbed > 1:
         sentence += f"; {disturbed} channels are disturbed"
     if first.confidence < SURE and len(suspects) > 1:
@@ -58,17 +56,9 @@ def summarise(
 
 def farewell(first: Suspect, lasted: int, *, grouped: bool) -> str:
     """For an incident that has ended. It is all that a list of past incidents shows."""
-    unit, size = next(((u, s) for u, s in _UNITS if lasted >= 2 * s * SECOND), _UNITS[-1])
-    span = f" after {round(lasted / (size * SECOND))} {unit}" if lasted >= SECOND else ""
-    return f"{named(first, grouped)} is back to normal{span}; it looked like a {first.kind}."
+    after = f" after {span(lasted // SECOND)}" if lasted >= SECOND else ""
+    return f"{named(first, grouped)} is back to normal{after}; it looked like a {first.kind}."
 
 
 def named(suspect: Suspect, grouped: bool) -> str:
     return f"{suspect.channel} in {suspect.group}" if grouped else suspect.channel
-
-
-def _digits(observed: float, expected: float | None) -> int:
-    """Enough to tell the two apart."""
-    if not expected or observed == expected:
-        return 4
-    return min(max(math.ceil(math.log10(abs(expected / (observed - expected)))) + 2, 4), 12)

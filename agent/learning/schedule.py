@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agent.blocks import Block, Ints, State
+from agent.blocks import Block, Ints, State, newest
 from agent.config.detection import Detection
-from agent.learning.training import newest
 
 _NEVER = 1 << 62
 

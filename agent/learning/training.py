@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agent.blocks import Block, Ints, State
+from agent.blocks import Block, Ints, State, newest
 from agent.config.detection import Detection
 from agent.detecting.equations import Equations, packed
 from agent.detecting.forecast import Forecast
@@ -18,8 +18,6 @@ from agent.learning.history import History, Table, tabulate
 from agent.learning.model import GroupModel, SiteModel
 from agent.learning.screening import Screen, Spread
 from agent.records import places
-
-__all__ = ["Spread", "train"]
 
 FEWEST_TICKS = 50
 _TARGETS_PER_JOB = 16
@@ -65,16 +63,6 @@ def train(
     if not models:
         raise InputError(refusal)
     return SiteModel({g: models.get(g) or kept[g] for g in history if g in models or g in kept})
-
-
-def newest(blocks: Sequence[Block], ticks: int) -> list[Block]:
-    """The last `ticks` of `blocks`."""
-    kept: list[Block] = []
-    for block in reversed(blocks):
-        if ticks > 0:
-            kept.insert(0, block[-ticks:])
-        ticks -= len(block)
-    return kept
 
 
 def _by_clock(history: History) -> Iterator[tuple[Sequence[Block], list[str]]]:

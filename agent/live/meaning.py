@@ -18,7 +18,10 @@ def meaning(site: Site) -> Iterator[str]:
     if mqtt.username and not mqtt.address.tls:
         yield "Its password crosses the network unencrypted; mqtts:// would protect it."
     commands = "obeyed" if mqtt.commands else "ignored"
-    yield f"Incidents go to {site.prefix}events. Commands on {site.prefix}commands are {commands}."
+    yield (
+        f"Incidents go to {site.own_topic('events')}. "
+        f"Commands on {site.own_topic('commands')} are {commands}."
+    )
     start = "carries on from" if StateDirectory(site.state_dir).identity() else "starts anew in"
     yield (
         f"It {start} {site.state_dir}, keeping ticks for {format_duration(site.storage.keep)} "

@@ -126,14 +126,14 @@ class Pipeline:
             if evidence and not self._ledger.take(evidence, version, now):
                 self._drops["ticks not diagnosed"] += sum(map(len, evidence))
             for answer in finished:
-                self._finish(answer, now)
+                self._finish(answer, now, repeated=answer.batch.stop <= start)
             if stop == horizon:
                 return
 
-    def _finish(self, answer: Answer, now: int) -> None:
+    def _finish(self, answer: Answer, now: int, *, repeated: bool) -> None:
         batch = answer.batch
         self._processed |= batch.samples
-        if batch.journalled_at is not None:
+        if batch.journalled_at is not None and not repeated:
             self._latency = max(0, now - batch.journalled_at)
         if batch.lost:
             log.warning("%d rounds were damaged, or deleted before they were scored", batch.lost)

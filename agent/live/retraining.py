@@ -10,7 +10,8 @@ from agent.config.site import Site
 from agent.detecting.evidence import Evidence
 from agent.errors import InputError
 from agent.learning.schedule import Schedule, select_history
-from agent.learning.training import Spread, train
+from agent.learning.screening import Spread
+from agent.learning.training import train
 from agent.live.models import Models
 from agent.live.references import fingerprint, stored_references
 from agent.storage.directory import StateDirectory

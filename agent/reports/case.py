@@ -8,7 +8,7 @@ from agent.blocks import Channel
 from agent.incidents.events import Edge, Json
 from agent.reports.flow import Flow, flow
 from agent.reports.plots import trace_plot
-from agent.reports.wording import milliseconds
+from agent.spelling import milliseconds
 
 _MOST_SUSPECTS = 5
 _CREDIBLE = 0.02

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from agent.blocks import Channel
 from agent.incidents.events import Change, Edge
-from agent.reports.wording import printable
+from agent.spelling import printable
 
 MOST_NEIGHBOURS = 9
 

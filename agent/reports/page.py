@@ -2,13 +2,14 @@
 
 import hashlib
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from agent import spelling
 from agent.incidents.events import SEVERITIES, Json, iso
 from agent.reports import wording
 from agent.reports.case import Case
@@ -20,9 +21,10 @@ MOST_CASES = 25
 MOST_ROWS = 1000
 
 _TEMPLATES = Path(__file__).with_name("templates")
-_SPELLINGS = (
-    "condition", "count", "drops", "headline", "moment", "number", "percent", "ranking", "span",
-    "verdict", "vitals", "whole",
+_FILTERS: tuple[Callable[..., object], ...] = (
+    spelling.count, spelling.moment, spelling.number, spelling.percent, spelling.span,
+    spelling.whole, wording.condition, wording.drops, wording.headline, wording.ranking,
+    wording.verdict, wording.vitals,
 )  # fmt: skip
 
 
@@ -79,13 +81,13 @@ def environment(*folders: Path) -> Environment:
     templates = Environment(
         loader=FileSystemLoader([*folders, _TEMPLATES]),
         autoescape=True,
-        finalize=lambda value: wording.printable(value) if type(value) is str else value,
+        finalize=lambda value: spelling.printable(value) if type(value) is str else value,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
     )
-    templates.filters |= {name: getattr(wording, name) for name in _SPELLINGS}
+    templates.filters |= {function.__name__: function for function in _FILTERS}
     sheets = (sheet for folder in (_TEMPLATES, *folders) for sheet in sorted(folder.glob("*.css")))
     style = Markup("".join(sheet.read_text("utf-8") for sheet in sheets))
     policy = f"default-src 'none'; base-uri 'none'; img-src data:; style-src {digest(style)}"
@@ -103,7 +105,5 @@ def _gravity(case: Case) -> int:
 
 
 def _stretch(event: Json, last: int) -> tuple[int, int]:
-    closed = event["state"] == "closed"
-    return wording.milliseconds(event["onset"]), wording.milliseconds(
-        event["at"]
-    ) if closed else last
+    end = spelling.milliseconds(event["at"]) if event["state"] == "closed" else last
+    return spelling.milliseconds(event["onset"]), end

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from leather import Scale
 
-from agent.reports.wording import number
+from agent.spelling import number
 
 _SECOND, _MINUTE, _HOUR, _DAY = 1000, 60_000, 3_600_000, 86_400_000
 _TIME_STEPS = (

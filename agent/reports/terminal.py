@@ -9,7 +9,7 @@ from rich.text import Text
 from agent.incidents.events import Json
 from agent.live.view import Status
 from agent.reports import wording
-from agent.reports.wording import moment, number, percent, printable, span, whole
+from agent.spelling import moment, number, percent, printable, span, whole
 
 _STYLES = {"minor": "blue", "major": "yellow", "critical": "bold red"}
 _WIDTH_IN_A_PIPE = 10_000

@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 
 from threadpoolctl import threadpool_limits
 
-from agent.blocks import Block
+from agent.blocks import Block, joined, newest
 from agent.config.detection import Detection
 from agent.detecting.monitor import Monitor
 from agent.diagnosing.diagnosis import Diagnosis, Outcome
 from agent.errors import InputError
 from agent.learning.model import SiteModel
 from agent.learning.schedule import Schedule, select_history
-from agent.learning.training import newest, train
-from agent.storage.ticks import joined
+from agent.learning.training import train
 
 GROUP = "table"
 

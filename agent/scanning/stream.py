@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from agent.blocks import Block
+from agent.blocks import Block, joined
 from agent.config.detection import Detection
 from agent.diagnosing.diagnosis import Outcome, Verdict
 from agent.errors import InputError
 from agent.reading.samples import Rows
 from agent.reading.ticks.rows import RowAligner
 from agent.scanning.engine import Engine, Normal
-from agent.storage.ticks import joined
 
 LEARNING = Verdict(math.nan)
 

@@ -8,8 +8,8 @@ from typing import Protocol
 from agent.incidents.events import Json, iso
 from agent.live.view import SiteView
 from agent.reports.terminal import incident_text, show
-from agent.reports.wording import count, moment
 from agent.simulating.scenario import CALM_TICKS, Scenario
+from agent.spelling import count, moment
 
 _FAULT_TICKS = 35
 _ENCORE_SECONDS = 1.0

@@ -1,8 +1,8 @@
 """The journal of ticks, which the groups score and retraining reads as history."""
 
 import zlib
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -10,7 +10,7 @@ from pathlib import Path
 import msgpack
 import numpy as np
 
-from agent.blocks import Block, State
+from agent.blocks import Block, State, joined
 from agent.storage.journal import backwards
 
 
@@ -42,31 +42,6 @@ class Round:
 def stored_block(state: State) -> Block:
     """A block from its `vars`, once those have been packed and unpacked."""
     return Block(**{**state, "channels": tuple(state["channels"])})
-
-
-def joined(blocks: Iterable[Block]) -> list[Block]:
-    """The same ticks in as few blocks as their channels, steps and times allow."""
-    runs: list[list[Block]] = []
-    for block in blocks:
-        last = runs[-1][-1] if runs else None
-        if (
-            last is not None
-            and (last.channels, last.step) == (block.channels, block.step)
-            and last.times[-1] < block.times[0]
-        ):
-            runs[-1].append(block)
-        else:
-            runs.append([block])
-    return [
-        run[0]
-        if len(run) == 1
-        else replace(
-            run[0],
-            times=np.concatenate([block.times for block in run]),
-            values=np.concatenate([block.values for block in run]),
-        )
-        for run in runs
-    ]
 
 
 def recent(

@@ -7,6 +7,7 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 from agent.config.detection import Detection
@@ -17,6 +18,8 @@ from benchmarks.speed.rows import Row
 from tests.streams import Plant, fixed_model
 
 REFERENCE = 1000
+_COMMAND = sys.executable, "-m", "agent.cli"
+_FILE_CHANNELS, _FILE_PARTS, _PART_ROWS = 200, 30, 10_000
 
 
 def measure():
@@ -33,6 +36,7 @@ def measure():
     return [
         *rows,
         Row(work, *kept, "edges", kept[0] / kept[1], 0.95, kept[0] >= 0.95 * kept[1]),
+        _large_file(),
         *_starts(),
     ]
 
@@ -49,6 +53,22 @@ def _cost(channels, ticks):
     true = {(f"c{parent}", f"c{c}") for c, parent in enumerate(plant._parent) if parent >= 0}
     found = {(source.name, target.name) for source, target, _ in normal.model.edges()}
     return (seconds, peak), (len(true & found), len(true))
+
+
+def _large_file():
+    plant = Plant(groups=1, channels=_FILE_CHANNELS)
+    with tempfile.TemporaryDirectory() as folder:
+        table, peak = Path(folder, "table.csv"), 0
+        for part in range(_FILE_PARTS):
+            plant.run(_PART_ROWS).to_csv(table, mode="a", header=not part)
+        arguments = ["scan", table, "--reference-rows", str(REFERENCE), "--out", folder]
+        with psutil.Popen([*_COMMAND, *arguments], stdout=subprocess.DEVNULL) as scanning:
+            while scanning.poll() is None:
+                peak = max(peak, scanning.memory_info().rss)
+                time.sleep(0.02)
+        assert scanning.returncode == 0
+        work = "Peak memory of `scan` on a large CSV file (peer: the file's size)"
+        return against_limit(work, peak / 1e9, table.stat().st_size / 1e9, "GB")
 
 
 def _starts():
@@ -68,8 +88,6 @@ def _seconds(arguments):
     spent = []
     for _ in range(4):
         start = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "agent.cli", *arguments], check=True, capture_output=True
-        )
+        subprocess.run([*_COMMAND, *arguments], check=True, capture_output=True)
         spent.append(time.perf_counter() - start)
     return min(spent)

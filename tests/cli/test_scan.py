@@ -1,5 +1,6 @@
 import json
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,13 @@ from tests.public_data import TEP_ONSET, needs_data, tep
 from tests.scanning.frames import during, later, plant
 
 FAULTY = later(300, push={"flow": during(300, 200, 300, 3)})
+
+
+def test_the_version_is_printed(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["causewatch", "--version"])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert capsys.readouterr().out == f"causewatch {version('causewatch')}\n"
 
 
 @pytest.fixture

@@ -47,6 +47,13 @@ def test_events_do_not_depend_on_batches_or_actors(start, undisturbed, batch, ac
     assert agent.events == undisturbed
 
 
+def test_ticks_that_are_scored_again_after_a_restart_are_not_late(faulty):
+    _, agent = faulty
+    agent.restart()
+    agent.wait(2)
+    assert agent.status["latency"] == 0
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_events_do_not_depend_on_crashes(start, undisturbed, seed):
     plant, agent = start()

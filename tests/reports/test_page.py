@@ -5,9 +5,9 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from agent import spelling
 from agent.blocks import Channel
 from agent.incidents.events import Edge
-from agent.reports import wording
 from agent.reports.flow import MOST_NEIGHBOURS, flow
 from agent.reports.page import MOST_CASES, report
 from agent.reports.plots import trace_plot
@@ -86,11 +86,11 @@ def test_changed_edges_are_drawn_before_kept_ones_when_room_runs_out():
     ],
 )
 def test_numbers_have_the_digits_that_tell_them_apart(value, beside, text):
-    assert wording.number(value, beside) == text
+    assert spelling.number(value, beside) == text
 
 
 @pytest.mark.parametrize(
     ("seconds", "text"), [(0.012, "12 ms"), (2.5, "2.5 s"), (3605, "1 h"), (90_061, "1 d 1 h")]
 )
 def test_spans_have_their_two_largest_units(seconds, text):
-    assert wording.span(seconds) == text
+    assert spelling.span(seconds) == text

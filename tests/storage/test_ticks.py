@@ -1,8 +1,8 @@
 import numpy as np
 
-from agent.blocks import Block
+from agent.blocks import Block, joined
 from agent.storage.journal import Journal
-from agent.storage.ticks import Round, joined, recent
+from agent.storage.ticks import Round, recent
 
 
 def block(times, channels=("a", "b")):
