@@ -50,6 +50,9 @@ _EMBEDDED = {
     # A training worker gives its memory back after half a minute without work.
     "RAY_num_workers_soft_limit": "0",
     "RAY_idle_worker_killing_time_threshold_ms": "30000",
+    # Else each of Ray's threads keeps memory of its own, and old objects fill the store.
+    "MALLOC_ARENA_MAX": "1",
+    "RAY_free_objects_batch_size": "1",
     # The processes are the parallelism; threads inside them would only fight for the cores.
     **dict.fromkeys(
         ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import ray
@@ -24,12 +24,17 @@ def _give_way() -> None:
     os.nice(10)
 
 
+@cache
+def _training_thread() -> ThreadPoolExecutor:
+    """Only this thread gives way, because Ray may later restart an actor in this process."""
+    return ThreadPoolExecutor(1, initializer=_give_way)
+
+
 @ray.remote(num_cpus=1, max_retries=5, scheduling_strategy="SPREAD")
 def train_block(function: Callable[[Any], Any], job: Any) -> tuple[_Worker, Parcel]:
     """A worker needs no file: each job holds its targets and their screened inputs."""
-    # Only this thread gives way, because Ray may later restart an actor in this process.
-    with threadpool_limits(1), ThreadPoolExecutor(1, initializer=_give_way) as thread:
-        result = thread.submit(function, job).result()
+    with threadpool_limits(1):
+        result = _training_thread().submit(function, job).result()
     return (ray.get_runtime_context().get_node_id(), os.getpid()), Parcel(result)
 
 

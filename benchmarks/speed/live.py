@@ -13,7 +13,7 @@ from tests.streams import Plant, fixed_model
 
 _TICKS = {50: 8000, 1: 300}  # by values in a message
 _FLOORS = {50: 0.25, 1: 0.5}
-_INCIDENTS = 110
+_INCIDENTS = 300  # so that the 99th percentile does not rest on one or two
 _CALM_TICKS, _FAULT_TICKS = 70, 3
 _LATENCY_MS, _MEMORY_GB = 250, 2
 

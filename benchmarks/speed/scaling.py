@@ -19,7 +19,7 @@ from tests.streams import Plant, fixed_model
 
 REFERENCE = 1000
 _COMMAND = sys.executable, "-m", "agent.cli"
-_FILE_CHANNELS, _FILE_PARTS, _PART_ROWS = 200, 30, 10_000
+_FILE_CHANNELS, _FILE_PARTS, _PART_ROWS = 200, 60, 10_000
 
 
 def measure():
