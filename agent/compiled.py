@@ -13,6 +13,8 @@ def kernel(function: F) -> F:
 
     Where the package's folder is read-only, numba keeps its cache in the user's. With neither,
     the kernel is compiled in each process.
+
+    A record does not keep its array alive, so a kernel takes records only from its arguments.
     """
     try:
         return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))

@@ -35,20 +35,25 @@ _FORGIVEN, _SMALL_SHIFT, _SHIFT_RATE, _FADING = f4(0.3), f4(3), f4(0.05), f4(0.0
 _ZERO, _ONE = f4(0), f4(1)
 
 
-@kernel
-def examine(residuals: Records, limits: Records, watches: Records, scores: Singles) -> None:
-    """Fill `scores` (2, ticks, equations), for the residual alone and for the running statistics.
+def examine(residuals: Records, limits: Records, watches: Records) -> Singles:
+    """Scores (2, ticks, equations), for the residual alone and for the running statistics.
 
     1 is the alarm level. `limits` and `watches` are tiles. `residuals` are recentred in place.
     """
-    now = np.zeros(1, _NOW)[0]
+    scores = np.empty((2, *residuals.shape), np.float32)
+    _examine(residuals, limits, watches, np.zeros(1, _NOW), scores)
+    return scores
+
+
+@kernel
+def _examine(
+    residuals: Records, limits: Records, watches: Records, scratch: Records, scores: Singles
+) -> None:
+    now = scratch[0]
     for t in range(len(residuals)):
         for tile in range(len(limits)):
-            limit, watch, span = (
-                limits[tile],
-                watches[tile],
-                slice(tile * LANES, (tile + 1) * LANES),
-            )
+            limit, watch = limits[tile], watches[tile]
+            span = slice(tile * LANES, (tile + 1) * LANES)
             found, spikes, running = residuals[t, span], scores[0, t, span], scores[1, t, span]
             for e in range(len(found)):
                 found[e].error = now.error[e] = found[e].error - watch.offset[e]

@@ -26,9 +26,7 @@ class Forecast:
     def judge(self, signals: Signals) -> tuple[Singles, Records]:
         """Scores as `examine` gives them, and the residuals (ticks, equations)."""
         residuals = self._forecaster.residuals(signals)
-        scores = np.empty((2, *residuals.shape), np.float32)
-        examine(residuals, self._limits, self._watches, scores)
-        return scores, residuals
+        return examine(residuals, self._limits, self._watches), residuals
 
     def rebase(self, rows: Ints, recent: Signals, trained: Records, level: float) -> None:
         """Take `recent` as normal for these equations, with limits no tighter than `trained`."""

@@ -79,6 +79,11 @@ class Stand(ExitStack):
         self.agent.until(lambda: self.agent.status["model"], "the first model", 1800)
         self.hose = self.enter_context(closing(Firehose(self._broker.port)))
         self.judge(self.plant.run(10))
+        self.callback(self._no_actor_crashed)
+
+    def _no_actor_crashed(self):
+        """The agent gets over a crash, so a figure would only look a little worse."""
+        assert "goes back to its checkpoint" not in self.agent.log, self.agent.log
 
     def _by_process(self, read):
         totals = Counter()

@@ -44,7 +44,7 @@ def test_running_statistics_are_exponential_means():
     limit = limits.calibrate(errors, np.zeros(2000), 0.0, 6.0).reshape(1)
     residuals, watch = np.zeros((2000, 1), RESIDUAL), tiled(np.zeros(1, WATCH))
     residuals["error"][:, 0] = errors
-    examine(residuals, tiled(limit), watch, np.empty((2, 2000, 1), np.float32))
+    examine(residuals, tiled(limit), watch)
     normal = pd.Series(limit["slope"] * np.arcsinh(errors / limit["knee"]))
     expected = [
         series.ewm(span=span, adjust=False).mean().iloc[-1]
@@ -59,8 +59,7 @@ def test_each_of_many_equations_is_scored_by_its_own_tail_curve():
     limit, residuals = np.ones(300, limits.LIMITS), np.zeros((1, 300), RESIDUAL)
     limit["knee"], limit["slope"], limit["spike"] = random.uniform(0.5, 5, (3, 300))
     residuals["error"] = errors = np.geomspace(1e-4, 1e9, 300) * random.choice([-1, 1], 300)
-    scores = np.empty((2, 1, 300), np.float32)
-    examine(residuals, tiled(limit), tiled(np.zeros(300, WATCH)), scores)
+    scores = examine(residuals, tiled(limit), tiled(np.zeros(300, WATCH)))
     expected = limit["slope"] * np.arcsinh(np.abs(errors) / limit["knee"]) / limit["spike"]
     assert np.allclose(scores[0, 0], expected, atol=1e-4)
 
