@@ -99,6 +99,7 @@ def _looks_like_data(row: list[str], kinds: list[Kind]) -> bool:
 def _likeness(row: list[str], kinds: list[Kind]) -> tuple[float, bool]:
     """How like a header a row is: by the share of columns it names, and by naming the time."""
     values = [i for i, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.STATE)]
+    values = values or [i for i, kind in enumerate(kinds) if kind in (Kind.EMPTY, Kind.TEXT)]
     named = {row[i].strip() for i in values if i < len(row)} - {""}
     share = len(named) / max(len(values), 1)
     if len(row) < len(kinds) - 1 and 2 * share <= 1:

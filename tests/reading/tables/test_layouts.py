@@ -22,6 +22,15 @@ def test_a_whitespace_table_without_header_or_time(table_of):
     assert np.diff(block.times).tolist() == [60 * SECOND] * 2
 
 
+@pytest.mark.parametrize("gap", ["", "NaN", "No Data"])
+def test_channels_that_start_late_keep_their_names(table_of, gap):
+    times = pd.date_range("2026-03-16", periods=900, freq="1min")
+    rows = [f"{t},{i},2.5" if i >= 700 else f"{t},{gap},{gap}" for i, t in enumerate(times)]
+    table = table_of("\n".join(["time,pump,flow", *rows]))
+    assert (table.channels, len(table)) == (("pump", "flow"), 900)
+    assert np.isnan(to_block(table).values).sum() == 1400
+
+
 def test_long_form_with_jitter_holes_and_bad_quality(table_of):
     samples = ["0.0,a,1,Good", "0.3,b,5,Good", "10.1,b,6,Bad", "10.2,a,2,Good", "19.9,a,3,192"]
     samples += ["30.1,a,4,", "30.2,b,8,Good"]
