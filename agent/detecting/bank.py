@@ -13,7 +13,7 @@ from agent.detecting.granger import MutualTests
 from agent.detecting.limits import ticks_per_false_alarm, usual_errors
 from agent.detecting.signals import GAP, Signals
 from agent.graphs.streaming import GraphicalModel, StreamingGGM
-from agent.learning.model import GroupModel
+from agent.models.site import GroupModel
 from agent.records import Records, from_state, rearranged, to_state
 
 # An input that is in doubt makes a residual weaker evidence, by this share of its slack.

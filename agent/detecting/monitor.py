@@ -1,17 +1,19 @@
 """One group's ticks to evidence, the same however they are cut into blocks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from agent.blocks import Block, Channel, Flags, Floats, Ints, State
 from agent.config.detection import Detection
+from agent.config.groups import Maintenance
 from agent.detecting.bank import Bank
 from agent.detecting.episodes import EPISODE, LULL, MOOD, NEARLY, weigh
 from agent.detecting.evidence import FINDING, NOTHING, Evidence, Sign
 from agent.detecting.signals import UNSEEN, Conditioner, Signals, skipped_steps
 from agent.detecting.standing import Sentinel
-from agent.learning.model import GroupModel
+from agent.incidents.policy import AlarmPolicy
+from agent.models.site import GroupModel
 from agent.records import Recent, Records, from_state, opaque, places, rearranged, to_state
 
 _RECENT_TICKS = 300
@@ -20,7 +22,10 @@ _RECENT_TICKS = 300
 class Monitor:
     """It takes no orders from the diagnosis but `accept`, so it can run ahead of it."""
 
-    def __init__(self, group: str, settings: Detection) -> None:
+    def __init__(
+        self, group: str, settings: Detection, maintenance: Sequence[Maintenance] = ()
+    ) -> None:
+        self._policy = AlarmPolicy({group: maintenance})
         self._group, self._settings = group, settings
         self._columns: tuple[Channel, ...] = ()  # the model's, then own channels that it lacks
         self._conditioner, self._recent = Conditioner(), Recent(_RECENT_TICKS, UNSEEN)

@@ -1,12 +1,15 @@
 """The evidence of all groups to incidents: one for each fault, however many its symptoms."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from agent.blocks import Channel, State
 from agent.config.detection import Detection
+from agent.config.groups import Maintenance
 from agent.detecting.episodes import NEARLY
 from agent.detecting.evidence import Evidence
 from agent.diagnosing.case import Case, Scene
@@ -18,8 +21,9 @@ from agent.diagnosing.timeline import Tick, Timeline
 from agent.errors import InputError
 from agent.incidents.events import Action, Event, Exhibit, iso
 from agent.incidents.incident import CALM_TICKS, Incident
+from agent.incidents.policy import AlarmPolicy, Exclusions, Span
 from agent.incidents.summary import farewell, named
-from agent.learning.model import SiteModel
+from agent.models.site import SiteModel
 
 # Evidence that was scored before an operator accepted it may still be on its way.
 _PARDON_TICKS = 100
@@ -46,16 +50,17 @@ class Outcome:
 
 
 class Diagnosis:
-    """`muted` says whether a group is in maintenance at a time, when it opens no incident."""
+    """`maintenance` holds each group's windows of planned work."""
 
     def __init__(
-        self, settings: Detection, muted: Callable[[str, int], bool] | None = None
+        self, settings: Detection, maintenance: Mapping[str, Sequence[Maintenance]] | None = None
     ) -> None:
-        self._scene, self._muted = Scene(SiteGraph(), Recollection(), settings), muted
+        self._scene = Scene(SiteGraph(), Recollection(), settings)
+        self._policy = AlarmPolicy(maintenance or {})
         self._cases: dict[str, Case] = {}
         self._ticks: dict[str, int] = Counter()
         self._pardoned: dict[Channel, int] = {}
-        self._spans: list[tuple[int, int]] = []
+        self._spans: list[Span] = []
         self._opened = 0
 
     def adopt(self, model: SiteModel) -> None:
@@ -116,7 +121,12 @@ class Diagnosis:
     def disturbed(self) -> list[tuple[int, int]]:
         """Spans of time not to train on. A standing incident's ends where it became standing."""
         active = [case.incident for case in self._cases.values() if case.incident.stage == "active"]
-        return self._spans + [(incident.onset, _UNENDING) for incident in active]
+        return [span[:2] for span in self._spans] + [(i.onset, _UNENDING) for i in active]
+
+    def exclusions(self) -> Exclusions:
+        """An incident is left out up to its latest alarm, or to where it became standing."""
+        active = [case.incident for case in self._cases.values() if case.incident.stage == "active"]
+        return Exclusions(self._policy, (*self._spans, *map(_span, active)))
 
     def state(self) -> State:
         return {
@@ -133,7 +143,10 @@ class Diagnosis:
         self._cases = {case.incident.id: case for case in map(Case.from_state, state["cases"])}
         self._ticks, self._opened = Counter(state["ticks"]), state["opened"]
         self._pardoned = {Channel(group, name): tick for group, name, tick in state["pardoned"]}
-        self._spans = [(first, last) for first, last in state["spans"]]
+        self._spans = [
+            Span(first, last, tuple(rest[0]) if rest else (), *rest[1:])
+            for first, last, *rest in state["spans"]
+        ]
 
     def _step(
         self, time: int, ticks: list[Tick], score: float, timeline: Timeline, outcome: Outcome
@@ -178,7 +191,7 @@ class Diagnosis:
                 c: end for c, end in self._pardoned.items() if self._ticks[c.group] < end
             }
         muted = {c.group for c, _ in alarms}
-        muted = {group for group in muted if self._muted and self._muted(group, time)}
+        muted = {group for group in muted if self._policy.suppressed(group, np.array([time]))[0]}
         return [(c, size) for c, size in alarms if c.group not in muted and c not in self._pardoned]
 
     def _case_for(self, channel: Channel, size: float, time: int, timeline: Timeline) -> Case:
@@ -233,5 +246,9 @@ class Diagnosis:
             outcome.exhibits[incident.id] = incident.exhibit
 
     def _remember(self, incident: Incident) -> None:
-        self._spans.append((incident.onset, incident.disturbed_until))
+        self._spans.append(_span(incident))
         del self._spans[:-_MOST_SPANS]
+
+
+def _span(incident: Incident) -> Span:
+    return Span(incident.onset, incident.disturbed_until, tuple(incident.latest), incident.id)

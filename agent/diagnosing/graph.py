@@ -9,7 +9,7 @@ import numpy as np
 
 from agent.blocks import Channel, Floats
 from agent.detecting.limits import usual_errors
-from agent.learning.model import SiteModel
+from agent.models.site import SiteModel
 
 _MOST_READERS = 30
 

@@ -15,8 +15,8 @@ from agent.errors import InputError
 from agent.graphs.streaming import fit_ggm
 from agent.learning.fitting import Fit, Job, fit
 from agent.learning.history import History, Table, tabulate
-from agent.learning.model import GroupModel, SiteModel
 from agent.learning.screening import Screen, Spread
+from agent.models.site import GroupModel, SiteModel
 from agent.records import places
 
 FEWEST_TICKS = 50
@@ -37,7 +37,7 @@ def train(
 ) -> SiteModel:
     """A group with too little history keeps its part of `previous`.
 
-    Raises `InputError` if no group can be learnt, or if the result is worse than `previous`.
+    So does one whose new part is worse. Raises `InputError` if no group gets a new part.
     """
     history = {
         group: [block for block in blocks if len(block)] for group, blocks in history.items()
@@ -45,7 +45,9 @@ def train(
     channels = sum(len({n for b in blocks for n in b.channels}) for blocks in history.values())
     most = max(_MOST_CELLS // max(channels, 1), _LEAST_KEPT_TICKS)
     kept = previous.groups if previous else {}
-    models, refusal = {}, "there is no normal data yet"
+    models: dict[str, GroupModel] = {}
+    refusals: dict[str, str] = {}
+    refusal = "there is no normal data yet"
     for clock, groups in _by_clock({g: newest(b, most) for g, b in history.items() if b}):
         table = tabulate(history, clock, settings.gap)
         if (usable := len(table.lagging(settings.lags))) < FEWEST_TICKS:
@@ -57,12 +59,18 @@ def train(
         screen = Screen(table, settings.lags)
         for group in groups:
             own = np.flatnonzero([column.group == group for column in table.columns])
-            if len(own):
-                models[group] = _learn(table, own, screen.candidates(own, spread), settings, spread)
-                _validate(group, models[group], kept.get(group), table)
+            if not len(own):
+                continue
+            try:
+                model = _learn(table, own, screen.candidates(own, spread), settings, spread)
+                _validate(group, model, kept.get(group), table)
+                models[group] = model
+            except InputError as error:
+                refusal = refusals[group] = str(error)
     if not models:
         raise InputError(refusal)
-    return SiteModel({g: models.get(g) or kept[g] for g in history if g in models or g in kept})
+    parts = {g: models.get(g) or kept[g] for g in history if g in models or g in kept}
+    return SiteModel(parts, refusals)
 
 
 def _by_clock(history: History) -> Iterator[tuple[Sequence[Block], list[str]]]:

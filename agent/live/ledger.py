@@ -3,8 +3,6 @@
 import logging
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from agent.blocks import Channel, State
 from agent.config.site import Site
 from agent.detecting.evidence import Evidence
@@ -80,7 +78,8 @@ class Ledger:
             self._exhibits = {}
 
     def _start(self, saved: State | None, now: int) -> None:
-        self._diagnosis = Diagnosis(self._site.detection, self._muted)
+        maintenance = {group.name: group.maintenance for group in self._site.groups}
+        self._diagnosis = Diagnosis(self._site.detection, maintenance)
         self.version = NO_MODEL
         if saved:
             self._adopt(saved["version"])
@@ -93,10 +92,6 @@ class Ledger:
         if version != self.version and (model := self._models.get(version)):
             self._diagnosis.adopt(model)
         self.version = version
-
-    def _muted(self, name: str, time: int) -> bool:
-        group = self._groups.get(name)
-        return bool(group and group.maintenance and group.in_maintenance(np.array([time]))[0])
 
     def _note(self, outcome: Outcome) -> None:
         self._events += [event.to_json() for event in outcome.events]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.detecting.evidence import Evidence
-from agent.learning.model import SiteModel
+from agent.models.site import SiteModel
 
 
 class Matching:

@@ -1,6 +1,6 @@
 """The site's models, by version."""
 
-from agent.learning.model import GroupModel, SiteModel
+from agent.models.site import GroupModel, SiteModel
 from agent.storage.directory import StateDirectory
 from agent.storage.versions import Versions
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from agent.blocks import Block, Channel, Floats, Ints, as_of, joined
-from agent.learning.model import GroupModel
 from agent.live.models import Models
 from agent.live.orders import NO_MODEL, Orders
 from agent.live.scoring import Resume, Work
+from agent.models.site import GroupModel
 from agent.storage.journal import Reader
 from agent.storage.ticks import Round, recent
 

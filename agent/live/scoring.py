@@ -8,7 +8,7 @@ from agent.blocks import Block, Floats
 from agent.config.detection import Detection
 from agent.detecting.evidence import Evidence
 from agent.detecting.monitor import Monitor
-from agent.learning.model import GroupModel
+from agent.models.site import GroupModel
 from agent.storage.packing import Damaged, pack, unpack
 
 log = logging.getLogger(__name__)

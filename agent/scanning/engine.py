@@ -10,9 +10,9 @@ from agent.config.detection import Detection
 from agent.detecting.monitor import Monitor
 from agent.diagnosing.diagnosis import Diagnosis, Outcome
 from agent.errors import InputError
-from agent.learning.model import SiteModel
 from agent.learning.schedule import Schedule, select_history
 from agent.learning.training import train
+from agent.models.site import SiteModel
 
 GROUP = "table"
 

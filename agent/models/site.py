@@ -1,7 +1,7 @@
 """What training produces: for each group, all that its detectors need."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -81,6 +81,9 @@ class SiteModel:
     """A group that has had too little data is not in it."""
 
     groups: Mapping[str, GroupModel]
+    # Of the training that made it, and not stored:
+    refusals: Mapping[str, str] = field(default_factory=dict)  # why a group kept its old part
+    notices: tuple[str, ...] = ()  # what the user should know of how the data was read
 
     def edges(self) -> list[tuple[Channel, Channel, float]]:
         """The causal graph: each source's past helps to forecast its target."""

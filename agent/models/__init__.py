@@ -1,0 +1,1 @@
+"""What training produces and scoring reads: each channel's role and mechanisms."""
