@@ -38,7 +38,7 @@ def discover(
     from agent.config.section import parse_duration
     from agent.reading.discovery.proposal import configuration
     from agent.reading.discovery.survey import survey
-    from agent.reading.topics import check_filter
+    from agent.topics import check_filter
 
     filters, duration = tuple(topic or ["#"]), parse_duration(listen)
     for topic_filter in filters:

@@ -40,7 +40,7 @@ def replay(
     from agent.config.section import parse_duration
     from agent.reading.playback import messages, retimed, schedule
     from agent.reading.tables import open_table
-    from agent.reading.topics import check_topic
+    from agent.topics import check_topic
 
     check_topic(topic)
     interval = parse_duration(step)

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from agent.cli.flags import Command, in_place_of
+from agent.config.tables import DecimalMark, TableOptions, find_zone
 from agent.errors import InputError
-from agent.reading.options import DecimalMark, TableOptions
 
 __all__ = ["TableOptions", "reads_tables"]
 
@@ -45,8 +45,6 @@ def _table_options(
         list[str] | None, _flag("The number for a state word. Repeatable.", metavar="WORD=NUMBER")
     ] = None,
 ) -> TableOptions:
-    from agent.reading.stamps import find_zone
-
     find_zone(timezone)
     return TableOptions(
         timezone=timezone,

@@ -1,10 +1,10 @@
 """The `[detection]` section: how the engine learns, judges and diagnoses."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, ValidationError
 
-from agent.config.section import Duration, Section, parse_duration
+from agent.config.section import AS_WRITTEN, Duration, Length, Section, at_least, parse_duration
 from agent.errors import InputError
 
 DetectorName = Literal["forecast", "opuad", "granger", "ggm-n", "ggm-c", "opuad-published"]
@@ -22,10 +22,10 @@ class Detection(Section):
     detectors: tuple[DetectorName, ...] = Field(
         default=("forecast", "opuad", "granger"), min_length=1
     )
-    gap: int = Field(default=5, ge=1)
-    """A silence of more steps than this is a gap, which no lag spans."""
-    standing_after: int = Field(default=1000, ge=50)
-    """Ticks after which a disturbance becomes standing and its channels are rebased."""
+    gap: Annotated[Length, at_least(1), AS_WRITTEN] = Length(5)
+    """A longer silence is a gap, which no lag spans."""
+    standing_after: Annotated[Length, at_least(50), AS_WRITTEN] = Length(1000, fewest=50)
+    """How long a disturbance lasts before it becomes standing and its channels are rebased."""
     lags: int = Field(default=3, ge=1, le=24)
     seasons: tuple[Duration, ...] | None = None
     """Periods such as an orbit or a day. Left out, they are found from the data."""

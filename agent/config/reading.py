@@ -5,9 +5,8 @@ from typing import Literal
 from pydantic import Field, FiniteFloat, field_validator
 
 from agent.config.section import Duration, Section, parse_duration
-from agent.reading.options import DecimalMark, TableOptions
-from agent.reading.stamps import find_zone
-from agent.reading.topics import check_filter
+from agent.config.tables import DecimalMark, TableOptions, find_zone
+from agent.topics import check_filter
 
 Format = Literal[
     "auto", "bare", "json", "msgpack", "telegraf", "influx", "kepware", "opcua", "senml",

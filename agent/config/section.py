@@ -1,9 +1,11 @@
 """What all sections of the configuration have in common."""
 
 import re
+from dataclasses import dataclass
+from numbers import Real
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator
 
 from agent.errors import InputError
 
@@ -36,6 +38,42 @@ def format_duration(nanoseconds: int) -> str:
 
 Duration = Annotated[int, BeforeValidator(parse_duration)]
 """Written as text with a unit, held as nanoseconds."""
+
+
+@dataclass(frozen=True)
+class Length:
+    """A number of ticks, or a duration that comes to one once the step is known."""
+
+    amount: int  # ticks, or nanoseconds if `timed`
+    timed: bool = False
+    fewest: int = 1  # ticks, however long the step
+
+    def ticks(self, step: int) -> int:
+        return max(self.fewest, round(self.amount / step)) if self.timed else self.amount
+
+    def written(self) -> int | str:
+        """As in the configuration file."""
+        return format_duration(self.amount) if self.timed else self.amount
+
+
+def at_least(fewest: int) -> PlainValidator:
+    """Reads a `Length` of `fewest` ticks or more."""
+
+    def parse(given: object) -> Length:
+        if isinstance(given, Length):
+            return given
+        if isinstance(given, str) and not given.strip().isdecimal():
+            if not (duration := parse_duration(given)):
+                raise InputError("a duration must be longer than zero")
+            return Length(duration, True, fewest)
+        if not isinstance(given, str | Real) or float(given) % 1 or float(given) < fewest:
+            raise InputError(f'write a whole number of ticks from {fewest}, or such as "30min"')
+        return Length(int(float(given)), False, fewest)
+
+    return PlainValidator(parse)
+
+
+AS_WRITTEN = PlainSerializer(Length.written)
 
 
 class Section(BaseModel):

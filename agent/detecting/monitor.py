@@ -58,11 +58,11 @@ class Monitor:
             if channel in self._place:
                 values[:, self._place[channel]] = series
         findings = np.full((len(block), len(self._own)), opaque(NOTHING)).view(FINDING)
-        start = 0
+        start, patience = 0, self._settings.standing_after.ticks(block.step)
         while start < len(block):
-            ticks = slice(start, start + self._ticks_until_review())
+            ticks = slice(start, start + self._ticks_until_review(patience))
             self._judge(block.times[ticks], block.step, values[ticks], findings[ticks])
-            self._review()
+            self._review(patience)
             start = ticks.stop
         return Evidence(self._group, self._names, block.step, block.times, findings)
 
@@ -123,7 +123,7 @@ class Monitor:
 
     def _judge(self, times: Ints, step: int, values: Floats, findings: Records) -> None:
         before = int(self._recent.times[-1]) if len(self._recent.times) else None
-        skipped = skipped_steps(times, before, step, self._settings.gap)
+        skipped = skipped_steps(times, before, step, self._settings.gap.ticks(step))
         signals = self._conditioner.condition(times, skipped, values)
         self._recent.extend(times, signals.samples)
         self._ticks += len(times)
@@ -132,15 +132,15 @@ class Monitor:
         former = self._sentinel.score(signals, self._columns, self._own_channels)
         weigh(self._episodes, self._mood, self._own, signs, former, findings)
 
-    def _ticks_until_review(self) -> int:
+    def _ticks_until_review(self, patience: int) -> int:
         """Blocks are cut wherever `_review` might act, so that it acts at the same tick."""
-        ticks = self._settings.standing_after - int(self._episodes["age"].max(initial=0))
+        ticks = patience - int(self._episodes["age"].max(initial=0))
         if self._episodes["standing"].any():
             ticks = min(ticks, LULL - self._ticks % LULL)
         return max(ticks, 1)
 
-    def _review(self) -> None:
-        episodes, patience = self._episodes, self._settings.standing_after
+    def _review(self, patience: int) -> None:
+        episodes = self._episodes
         if episodes["age"].max(initial=0) >= patience:
             lasting = self._with_symptoms(episodes["age"] >= NEARLY * patience)
             if self._bank.forecast and len(rows := self._rows(lasting & ~episodes["standing"])):
@@ -186,5 +186,6 @@ class Monitor:
 
     def _recent_signals(self, ticks: int) -> Signals:
         times, model = self._recent.times[-ticks:], self._bank.model
-        skipped = skipped_steps(times, None, model.step if model else 1, self._settings.gap)
+        step = model.step if model else 1
+        skipped = skipped_steps(times, None, step, self._settings.gap.ticks(step))
         return Signals(times, skipped, self._recent.rows[-ticks:])

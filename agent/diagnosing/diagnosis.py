@@ -215,11 +215,12 @@ class Diagnosis:
     ) -> None:
         """Move an incident on by one tick. `rebased` are those of its channels that now are."""
         incident, calm, event = case.incident, case.incident.calm(self._ticks), None
+        step = min(part.step for part in timeline.evidence if part.group in incident.latest)
         if incident.stage == "standing":
             incident.rebased = rebased
         elif (
             incident.alarmed
-            and incident.age >= NEARLY * self._scene.settings.standing_after
+            and incident.age >= NEARLY * self._scene.settings.standing_after.ticks(step)
             and rebased
             and calm
         ):

@@ -49,7 +49,7 @@ def train(
     refusals: dict[str, str] = {}
     refusal = "there is no normal data yet"
     for clock, groups in _by_clock({g: newest(b, most) for g, b in history.items() if b}):
-        table = tabulate(history, clock, settings.gap)
+        table = tabulate(history, clock, settings.gap.ticks(clock[-1].step))
         if (usable := len(table.lagging(settings.lags))) < FEWEST_TICKS:
             refusal = (
                 f"too little normal data: {len(table.times)} rows, of which {usable} follow "

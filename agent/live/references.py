@@ -9,8 +9,8 @@ from pathlib import Path
 from agent.blocks import Block
 from agent.config.groups import Group
 from agent.config.site import Site
+from agent.config.tables import TableOptions
 from agent.errors import InputError
-from agent.reading.options import TableOptions
 from agent.storage.packing import Damaged, pack, unpack, write_whole
 from agent.storage.ticks import stored_block
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Hashable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from agent.blocks import SECOND, State
+from agent.config.tables import find_zone
 from agent.errors import InputError
 
 TIME_NAMES = (
@@ -47,16 +47,6 @@ _CLOCK = re.compile(
 
 class AmbiguousDateError(InputError):
     """A date reads as well with the day first as with the month first."""
-
-
-def find_zone(name: str) -> tzinfo:
-    """The zone of an IANA name such as "Europe/Berlin"."""
-    if name.upper() == "UTC":
-        return UTC
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"{name!r} is not a time zone: write one like Europe/Berlin") from None
 
 
 def epoch_unit(number: float) -> int:

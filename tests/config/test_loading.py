@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from agent.config.detection import Detection, amended
 from agent.config.loading import load_site
 from agent.config.mqtt import PASSWORD_VARIABLE
 from agent.errors import InputError
@@ -94,3 +95,13 @@ def test_a_weekly_window_covers_its_hours_from_its_start_on(load):
     }
     times = np.array([pd.Timestamp(moment).value for moment in moments])
     assert group.in_maintenance(times).tolist() == list(moments.values())
+
+
+def test_keys_that_count_ticks_also_take_durations():
+    settings = amended(Detection(), gap="90s", standing_after=200)
+    assert [settings.gap.ticks(step * 10**9) for step in (1, 10, 3600)] == [90, 9, 1]
+    assert settings.standing_after.ticks(10**9) == settings.standing_after.ticks(1) == 200
+    assert Detection.model_validate(settings.model_dump(include={"gap"})).gap == settings.gap
+    for wrong in (49, 60.5, "soon", "0s", [60]):
+        with pytest.raises(InputError, match="standing_after cannot be"):
+            amended(Detection(), standing_after=wrong)

@@ -13,7 +13,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["agent.reading"]):
-    from agent.reading.options import TableOptions
+    from agent.config.tables import TableOptions
     from tests.reading.payloads.catalogue import CASES, payload_of
     from tests.reading.payloads.senders import FORMATS
     from tests.reading.promises import check_file, check_messages

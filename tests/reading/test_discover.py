@@ -11,7 +11,7 @@ from agent.reading.discovery.grouping import branches
 from agent.reading.discovery.proposal import configuration
 from agent.reading.discovery.survey import Heard, survey
 from agent.reading.payloads import Decoder
-from agent.reading.topics import wildcard_levels
+from agent.topics import wildcard_levels
 from tests.reading.payloads.senders import FORMATS, send
 from tests.rig import CAUSEWATCH, Peer
 

@@ -4,7 +4,7 @@ import pytest
 from paho.mqtt.client import topic_matches_sub
 
 from agent.errors import InputError
-from agent.reading.topics import check_filter, wildcard_levels
+from agent.topics import check_filter, wildcard_levels
 
 
 def paths(*levels):

@@ -12,7 +12,7 @@ from agent.reading.discovery.grouping import branches
 from agent.reading.payloads import Decoder
 from agent.reading.payloads.sparkplug import UnheardBirthError
 from agent.reading.ticks.steps import usual_interval
-from agent.reading.topics import check_topic
+from agent.topics import check_topic
 
 _LIMITS = Limits(group_channels=Limits().site_channels)
 _FEWEST_TIMES, _MOST_TIMES = 3, 200  # of a channel, to tell its step

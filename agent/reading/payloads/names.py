@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from agent.blocks import State
 from agent.config.reading import Intake, Limits
-from agent.reading.options import is_wanted
-from agent.reading.topics import wildcard_levels
+from agent.config.tables import is_wanted
+from agent.topics import wildcard_levels
 
 _MOST_CACHED = 2_000_000  # paths, over all plans
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agent.blocks import SECOND, Block
+from agent.config.tables import TableOptions
 from agent.errors import InputError
-from agent.reading.options import TableOptions
 from agent.reading.samples import Rows
 from agent.reading.tables.files import open_sheet
 from agent.reading.tables.table import Table, read_table

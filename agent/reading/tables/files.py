@@ -11,8 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
 
+from agent.config.tables import TableOptions
 from agent.errors import InputError
-from agent.reading.options import TableOptions
 from agent.reading.tables.layout import find_table
 from agent.reading.tables.sheets import Sheet
 from agent.reading.tables.text import Text

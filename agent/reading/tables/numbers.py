@@ -10,8 +10,8 @@ from math import nan
 import numpy as np
 
 from agent.blocks import Floats
+from agent.config.tables import TableOptions
 from agent.errors import InputError
-from agent.reading.options import TableOptions
 from agent.reading.tables.sheets import Column, listed
 from agent.reading.words import Vocabulary
 

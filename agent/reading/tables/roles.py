@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from agent.config.tables import TableOptions
 from agent.errors import InputError
-from agent.reading.options import TableOptions
 from agent.reading.stamps import epoch_unit
 from agent.reading.tables.kinds import Kind, column_kind
 from agent.reading.tables.quality import says_good

@@ -8,8 +8,8 @@ from itertools import chain, repeat
 import numpy as np
 
 from agent.blocks import SECOND, Ints
+from agent.config.tables import TableOptions, is_wanted
 from agent.errors import InputError
-from agent.reading.options import TableOptions, is_wanted
 from agent.reading.samples import Rows
 from agent.reading.tables.long_form import Pivot, Tags
 from agent.reading.tables.numbers import Numbers

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from agent.blocks import DAY, SECOND, Ints
+from agent.config.tables import TableOptions
 from agent.errors import InputError
-from agent.reading.options import TableOptions
 from agent.reading.stamps import (
     TIME_NAMES,
     AmbiguousDateError,

@@ -8,8 +8,8 @@ from zipfile import ZipFile
 
 import openpyxl
 
+from agent.config.tables import TableOptions
 from agent.errors import InputError
-from agent.reading.options import TableOptions
 from agent.reading.tables.layout import find_table
 from agent.reading.tables.sheets import Sheet, cell_text, listed
 

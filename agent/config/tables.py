@@ -2,8 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from fnmatch import fnmatchcase
 from typing import Literal
+from zoneinfo import ZoneInfo
+
+from agent.errors import InputError
 
 DecimalMark = Literal["point", "comma"]
 
@@ -22,6 +26,16 @@ class TableOptions:
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     states: Mapping[str, float] = field(default_factory=dict)
+
+
+def find_zone(name: str) -> tzinfo:
+    """The zone of an IANA name such as "Europe/Berlin"."""
+    if name.upper() == "UTC":
+        return UTC
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"{name!r} is not a time zone: write one like Europe/Berlin") from None
 
 
 def is_wanted(name: str, include: tuple[str, ...], exclude: tuple[str, ...]) -> bool:
