@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from agent.blocks import Block, State
+from agent.blocks import SECOND, Block, State
 from agent.config.groups import Group
 from agent.config.reading import Limits
 from agent.config.site import Site
@@ -66,9 +66,11 @@ class Intake:
         self._rounds = Rounds([group.name for group in site.groups], self.wait)
         self._notices = Notices(log)
         self._samples = self._rejected = 0
+        self._listened_at = 0
         self._drops: Counter[str] = Counter()
 
     def add(self, messages: Iterable[Message], now: int) -> None:
+        self._listen(now)
         batches: dict[_Feed, list[Reading]] = {}
         for topic, payload, retained in messages:
             feeds = self._feeds_of(topic)
@@ -94,6 +96,7 @@ class Intake:
 
     def take(self, now: int, patient: bool) -> Round | None:
         """The next round, if there is one. While `patient`, no wait runs out."""
+        self._listen(now)
         for feed in self._feeds:
             if block := feed.take(now, patient):
                 self._rounds.add(feed.name, block, feed.done, now)
@@ -122,6 +125,7 @@ class Intake:
         return {
             "samples": self._samples,
             "rejected": self._rejected,
+            "listened_at": self._listened_at,
             "drops": dict(self._drops),
             "rounds": self._rounds.state(),
             "groups": {
@@ -137,12 +141,20 @@ class Intake:
     def restore(self, state: State) -> None:
         self._samples, self._rejected = state["samples"], state["rejected"]
         self._drops = Counter(state["drops"])
+        self._listened_at = state.get("listened_at", 0)
         self._rounds.restore(state["rounds"])
         for feed in self._feeds:
             if saved := state["groups"].get(feed.name):
                 feed.samples, feed.released, feed.channels = saved["counts"]
                 feed.decoder.restore(saved["decoder"])
                 feed.aligner.restore(saved["aligner"])
+
+    def _listen(self, now: int) -> None:
+        """After an outage or a stall, the broker hands over what it has queued meanwhile."""
+        if self._listened_at and (away := now - self._listened_at) > SECOND:
+            for feed in self._feeds:
+                feed.decoder.rate.excuse(away, now)
+        self._listened_at = now
 
     def _match(self, topic: str) -> list[_Feed]:
         return [feed for feed in self._feeds if feed.decoder.matches(topic)]

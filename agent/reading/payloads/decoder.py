@@ -7,11 +7,12 @@ from functools import partial
 from math import isfinite, nan
 from typing import Any
 
-from agent.blocks import SECOND, State
+from agent.blocks import State
 from agent.config.reading import Intake, Limits
 from agent.errors import InputError
 from agent.reading.payloads.formats import Formats
 from agent.reading.payloads.names import Allowance, Names
+from agent.reading.payloads.rate import RateLimit
 from agent.reading.payloads.records import BAD, Record
 from agent.reading.payloads.sparkplug import NAMESPACE, Sparkplug
 from agent.reading.samples import Reading
@@ -31,8 +32,7 @@ class Decoder:
         self._sparkplug = Sparkplug(limits, self.drops, self.matches)
         self._stamps = StampReader(intake.timezone, intake.day_first)
         self._vocabulary = Vocabulary(intake.states, decimal_comma=intake.decimal == "comma")
-        self._second = 0
-        self._messages: dict[str, int] = {}  # by topic, in that second
+        self.rate = RateLimit(limits.topic_rate)
 
     def matches(self, topic: str) -> bool:
         """Whether the group subscribes to `topic`."""
@@ -71,11 +71,7 @@ class Decoder:
         limits = self._limits
         if len(payload) > limits.payload_bytes:
             raise InputError(f"it is over {limits.payload_bytes:,} bytes (limits.payload_bytes)")
-        if now // SECOND != self._second:
-            self._second, self._messages = now // SECOND, {}
-        count = self._messages[topic] = self._messages.get(topic, 0) + 1
-        if count > limits.topic_rate:
-            raise InputError(f"over {limits.topic_rate:,} came in a second (limits.topic_rate)")
+        self.rate.check(topic, now)
 
     def _read_time(self, topic: str, stamp: Any) -> int | None:
         return None if stamp is None or stamp == "" else self._stamps.read(stamp, topic)
@@ -136,7 +132,8 @@ class Decoder:
     def state(self) -> State:
         return {
             "drops": dict(self.drops),
-            "rate": [self._second, dict(self._messages)],
+            "rate": self.rate.state(),
+            "senml": self._formats.senml.state(),
             "names": self._names.state(),
             "stamps": self._stamps.state(),
             "opcua": self._formats.opcua.state(),
@@ -146,7 +143,8 @@ class Decoder:
     def restore(self, state: State) -> None:
         self.drops.clear()
         self.drops.update(state["drops"])
-        self._second, self._messages = state["rate"]
+        self.rate.restore(state["rate"])
+        self._formats.senml.restore(state.get("senml", []))
         self._names.restore(state["names"])
         self._stamps.restore(state["stamps"])
         self._formats.opcua.restore(state["opcua"])

@@ -8,8 +8,9 @@ from agent.reading.payloads.influx import read_influx
 from agent.reading.payloads.kepware import is_kepware, read_kepware
 from agent.reading.payloads.nested import Nested
 from agent.reading.payloads.opcua import OpcUa, is_opcua
+from agent.reading.payloads.opcua_fields import mark_bad
 from agent.reading.payloads.records import ReadTime, Record
-from agent.reading.payloads.senml import is_senml, read_senml
+from agent.reading.payloads.senml import SenML, is_senml
 from agent.reading.payloads.telegraf import is_telegraf, read_telegraf
 from agent.reading.payloads.unpacking import (
     COMPRESSED,
@@ -20,9 +21,7 @@ from agent.reading.payloads.unpacking import (
     to_text,
 )
 
-_DIALECT_KEYS = frozenset(
-    ("fields", "metrics", "values", "Messages", "MessageType", "DataSetWriterId")
-)
+_DIALECT_KEYS = frozenset(("fields", "metrics", "values"))
 _TEXT_START = frozenset(b"\t\n\r" + bytes(range(0x20, 0x7F)))
 
 
@@ -34,7 +33,8 @@ class Formats:
         self._nested = Nested(
             intake.time_field, intake.name_fields, limits.nesting, limits.name_length
         )
-        self.opcua = OpcUa(self._nested, limits.name_length, limits.site_channels)
+        self.opcua = OpcUa(self._nested, limits)
+        self.senml = SenML(limits)
 
     def read(
         self, topic: str, payload: bytes, now: int, read_time: ReadTime
@@ -57,8 +57,9 @@ class Formats:
             case "opcua":
                 return name, self.opcua.read(document, topic, read_time)
             case "senml":
-                return name, read_senml(document, now, longest)
+                return name, self.senml.read(document, topic, now)
             case _:
+                mark_bad(document)
                 return name, self._nested.read(document, read_time)
 
     def _parse(self, payload: bytes) -> tuple[str, Any]:
@@ -93,8 +94,11 @@ def _dialect(document: Any) -> str | None:
             return "senml"
         listed = _dialect(document[0]) if type(document[0]) is dict else None
         return None if listed == "kepware" else listed
-    if type(document) is not dict or _DIALECT_KEYS.isdisjoint(document):
+    if type(document) is not dict:
         return None
-    if is_telegraf(document):
-        return "telegraf"
-    return "kepware" if is_kepware(document) else "opcua" if is_opcua(document) else None
+    if not _DIALECT_KEYS.isdisjoint(document):
+        if is_telegraf(document):
+            return "telegraf"
+        if is_kepware(document):
+            return "kepware"
+    return "opcua" if is_opcua(document) else None

@@ -1,13 +1,20 @@
-"""OPC UA PubSub in JSON (part 14), with or without its network header."""
+"""OPC UA PubSub in JSON (part 14), with or without each of its headers."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 from agent.blocks import State
+from agent.config.reading import Limits
 from agent.reading.payloads.nested import Nested
+from agent.reading.payloads.opcua_fields import is_field, is_good, stamp_of, value_of
 from agent.reading.payloads.records import BAD, ReadTime, Record, check_count, check_path, expect
 
-_DATA_VALUE_KEYS = frozenset(("Value", "SourceTimestamp", "ServerTimestamp", "StatusCode", "Body"))
+_NETWORK_KEYS = frozenset(("MessageId", "PublisherId", "DataSetClassId", "WriterGroupName"))
+_FRAME_KEYS = frozenset((
+    "DataSetWriterId", "DataSetWriterName", "SequenceNumber", "MetaDataVersion", "MinorVersion",
+    "Status", "MessageType", "Timestamp", "Payload", *_NETWORK_KEYS,
+))  # fmt: skip
+_TELLTALE_KEYS = frozenset(("MessageType", "DataSetWriterId", "Messages", "Payload"))
 
 
 @dataclass(slots=True)
@@ -21,21 +28,29 @@ class _Writer:
 
 
 def is_opcua(document: dict[Any, Any]) -> bool:
-    kind = document.get("MessageType")
-    if type(kind) is str and kind.startswith("ua-"):
-        return True
-    messages = document.get("Messages")
-    first = messages[0] if messages and type(messages) is list else messages
-    if type(first) is dict:
-        return "Payload" in first or "DataSetWriterId" in first
-    return "DataSetWriterId" in document
+    if not _TELLTALE_KEYS.isdisjoint(document):
+        kind, messages = document.get("MessageType"), document.get("Messages")
+        if (type(kind) is str and kind.startswith("ua-")) or "DataSetWriterId" in document:
+            return True
+        first = messages[0] if messages and type(messages) is list else messages
+        if type(first) is dict:
+            headed = not _NETWORK_KEYS.isdisjoint(document)
+            return headed or "Payload" in first or "DataSetWriterId" in first or _has_fields(first)
+        if type(payload := document.get("Payload")) is dict and _FRAME_KEYS.issuperset(document):
+            return bool(document.keys() - {"Payload", "Timestamp"}) or _has_fields(payload)
+    return _has_fields(document)
+
+
+def _has_fields(payload: dict[Any, Any]) -> bool:
+    return dict in map(type, payload.values()) and any(map(is_field, payload.values()))
 
 
 class OpcUa:
     """Gives each frame whole: what a delta frame or keep-alive leaves out is unchanged."""
 
-    def __init__(self, nested: Nested, longest: int, most_fields: int) -> None:
-        self._nested, self._longest, self._most = nested, longest, most_fields
+    def __init__(self, nested: Nested, limits: Limits) -> None:
+        self._nested, self._depth = nested, limits.nesting
+        self._longest, self._most = limits.name_length, limits.site_channels
         self._writers: dict[tuple[str, str], _Writer] = {}
         self._size = 0
 
@@ -47,8 +62,8 @@ class OpcUa:
                 continue  # metadata, status and events
             frames = network.get("Messages", network)
             for frame in frames if type(frames) is list else [frames]:
-                stem = self._stem(network, expect(frame, dict, "an OPC UA data set message"))
-                if record := self._frame(frame, (topic, stem), read_time):
+                headed = _headed(expect(frame, dict, "an OPC UA data set message"))
+                if record := self._frame(headed, (topic, self._stem(network, headed)), read_time):
                     records.append(record)
                     total += len(record.paths)
                     check_count(values=total)  # a short delta frame stands for every field
@@ -67,23 +82,29 @@ class OpcUa:
         if kind == "ua-event":
             return None
         payload = {} if kind == "ua-keepalive" else frame.get("Payload")
+        writer = self._writer(key)
         fields: dict[str, Any] = {}
         sourced: list[Any] = []
-        sound = _is_good(frame.get("Status"))
+        faulted: set[str] = set()
         for name, item in expect(payload, dict, "OPC UA's `Payload`").items():
-            value, good = item, sound
-            if type(item) is dict and not _DATA_VALUE_KEYS.isdisjoint(item):
-                value = _unwrapped(item)
-                if "StatusCode" in item or "Status" in item:
-                    good = good and _is_good(item.get("StatusCode", item.get("Status")))
-                stamp = item.get("SourceTimestamp") or item.get("ServerTimestamp")
-                if not sourced or stamp != sourced[-1]:
+            value = item
+            if type(item) in (dict, list):
+                value = value_of(item, self._depth)
+                if (stamp := stamp_of(item)) and (not sourced or stamp != sourced[-1]):
                     sourced.append(stamp)
             for path, leaf in self._nested.leaves(value, f"{key[1]}{name}"):
-                fields[path] = leaf if good else BAD
+                fields[path] = leaf
+                if leaf is BAD:
+                    faulted.add(path)
+        if not faulted <= writer.fields.keys():  # one status may stand for an array or a structure
+            members = [path for path in writer.fields if _is_within(path, faulted)]
+            wholes = {whole for path in members for whole in _wholes(path)}
+            fields = {p: v for p, v in fields.items() if v is not BAD or p not in wholes}
+            fields |= dict.fromkeys(members, BAD)
+        if not _is_sound(frame.get("Status")):
+            fields = dict.fromkeys(fields, BAD)
         times = [time for stamp in sourced if (time := _time(stamp, read_time))]
         sent = _time(frame.get("Timestamp"), read_time)
-        writer = self._writer(key)
         writer.by_exception |= kind == "ua-deltaframe"
         if kind == "ua-keepalive" and not writer.by_exception:
             return None
@@ -137,17 +158,25 @@ def _time(stamp: Any, read_time: ReadTime) -> int | None:
     return None if type(stamp) is str and stamp.startswith(("0001", "1601")) else read_time(stamp)
 
 
-def _unwrapped(data_value: dict[str, Any]) -> Any:
-    value = data_value.get("Value", data_value)
-    if type(value) is dict and (value is data_value or "Type" in value or "UaType" in value):
-        return value.get("Body", value.get("Value"))
-    return value
+def _headed(frame: dict[str, Any]) -> dict[str, Any]:
+    """Without its header, a data set message is its payload. A header alone is a keep-alive."""
+    if "Payload" in frame:
+        return frame
+    if "DataSetWriterId" in frame or "MessageType" in frame:
+        return {"MessageType": "ua-keepalive", **frame}
+    stamp = frame.pop("Timestamp") if type(frame.get("Timestamp")) is str else None
+    return {"Payload": frame, "Timestamp": stamp}
 
 
-def _is_good(status: Any) -> bool:
-    """The top two bits of a status code are 0 for good, 1 for uncertain and 2 for bad."""
-    if type(status) is dict:
-        status = status.get("Code", status.get("Symbol"))
-    if type(status) is str:
-        return status.casefold().startswith(("good", "0x0")) or status == "0"
-    return status is None or (type(status) is int and status >> 30 == 0)
+def _wholes(path: str) -> list[str]:
+    """The paths of the arrays and structures that hold `path`."""
+    return [path[:place] for place, letter in enumerate(path) if letter == "/"]
+
+
+def _is_within(path: str, wholes: set[str]) -> bool:
+    return not wholes.isdisjoint(_wholes(path))
+
+
+def _is_sound(status: Any) -> bool:
+    """Some publishers give a header only the upper half of the code, as in the binary mapping."""
+    return is_good(status << 16 if type(status) is int and status < 1 << 16 else status)

@@ -69,7 +69,7 @@ class Sparkplug:
             return self._node_death(key, node, payload)
         self._follow_sequence(key, node, payload, verb)
         if verb == "DDEATH":
-            records = _unknown(node.devices.get(name, _Device()), _time(payload.timestamp))
+            records = self._death(node.devices.get(name, _Device()), _time(payload.timestamp))
         elif verb.endswith("BIRTH"):
             records = self._birth(key, node, name, payload)
         else:
@@ -104,21 +104,39 @@ class Sparkplug:
     def _node_death(
         self, key: tuple[str, str], node: _Node, payload: Any
     ) -> list[tuple[str, list[Record]]]:
-        session = _session(payload)
-        if None not in (session, node.session) and session != node.session:
+        session, born = _session(payload), node.session
+        if session is not None and born is not None and 0 < (born - session) % 256 < 128:
             return []  # the will of an earlier connection
-        node.sequence = None
+        node.session = node.sequence = None
         # A will is written when the node connects, so its timestamp is not that of the death.
-        return [(_data_topic(key, name), _unknown(d, None)) for name, d in node.devices.items()]
+        return [(_data_topic(key, name), self._death(d, None)) for name, d in node.devices.items()]
+
+    def _death(self, device: _Device, time: int | None) -> list[Record]:
+        """Withdraw its values. Its next birth may deal the aliases anew, and may be missed."""
+        self._end_aliases(device)
+        paths = tuple(path for path, kind in device.datatypes.items() if _is_channel(path, kind))
+        return [Record(time, paths, [None] * len(paths), True)] if paths else []
+
+    def _end_aliases(self, device: _Device) -> None:
+        self._grow(-len(device.aliases))
+        device.aliases = {}
 
     def _birth(self, key: tuple[str, str], node: _Node, name: str, payload: Any) -> list[Record]:
         device, values = _Device(), {}
+        stored: list[Sample] = []
         for metric in payload.metrics:
             title = metrics.text(metric.name)
             for path, member in self._members(metric, title):
                 device.datatypes[path] = member.datatype
-                if _is_channel(path, member.datatype) and not metric.is_historical:
-                    values[path] = metrics.value_of(member, member.datatype)
+                if not _is_channel(path, member.datatype):
+                    continue
+                value = self._value(key, member, member.datatype)
+                if not metric.is_historical:
+                    values[path] = value
+                elif metric.timestamp:
+                    stored.append((_time(metric.timestamp), path, value))
+                else:
+                    self._drops["historical Sparkplug value without a time"] += 1
             if metric.HasField("alias"):
                 device.aliases[metric.alias] = title
         old = node.devices.get(name)
@@ -129,14 +147,14 @@ class Sparkplug:
             self._doubted.pop(key, None)
             for other in node.devices.values():  # a new session may deal the aliases anew
                 if other is not device:
-                    self._grow(-len(other.aliases))
-                    other.aliases = {}
+                    self._end_aliases(other)
         for path, datatype in old.datatypes.items() if old else ():
             if path not in device.datatypes and _is_channel(path, datatype):
                 values[path] = None
         # A metric's own timestamp is that of its last change, which may be long past.
         stamp = payload.timestamp or max((m.timestamp for m in payload.metrics), default=0)
-        return [Record(_time(stamp), tuple(values), list(values.values()), True)] if values else []
+        current = [(_time(stamp), path, value) for path, value in values.items()]
+        return by_time(stored) + by_time(current, hold=True)
 
     def _data(self, key: tuple[str, str], node: _Node, name: str, payload: Any) -> list[Record]:
         if name not in node.devices:
@@ -158,8 +176,9 @@ class Sparkplug:
             if (own := metric.timestamp) != stamp:
                 stamp, time = own, _time(own) or sent
             samples = stored if metric.is_historical else current
-            if (datatype := device.datatypes.get(title, 0)) and _is_channel(title, datatype):
-                samples.append((time, title, metrics.value_of(metric, datatype)))
+            declared = device.datatypes.get(title, 0)
+            if declared and _is_channel(title, declared):
+                samples.append((time, title, metrics.value_of(metric, metric.datatype or declared)))
                 continue
             for path, member in self._members(metric, title):
                 if path not in device.datatypes:  # remembered, so that a death can withdraw it
@@ -167,7 +186,9 @@ class Sparkplug:
                     device.datatypes[path] = member.datatype
                 datatype = device.datatypes[path] or member.datatype
                 if _is_channel(path, datatype):
-                    samples.append((time, path, metrics.value_of(member, datatype)))
+                    samples.append((time, path, self._value(key, member, datatype)))
+                elif _is_channel(path, 0):
+                    self._drops["Sparkplug datatype that is no number"] += 1
         if unknown:
             self._doubted[key] = None
             if not (current or stored):
@@ -177,6 +198,13 @@ class Sparkplug:
                 )
             self._drops["unknown Sparkplug alias"] += unknown
         return by_time(stored) + by_time(current, hold=True)
+
+    def _value(self, key: tuple[str, str], metric: Any, datatype: int) -> Any:
+        if not datatype and metrics.may_be_negative(metric):
+            self._drops["Sparkplug integer whose sign only a missed birth tells"] += 1
+            self._doubted[key] = None
+            return None
+        return metrics.value_of(metric, datatype)
 
     def _members(self, metric: Any, name: str) -> list[tuple[str, Any]]:
         limits = self._limits
@@ -220,9 +248,3 @@ def _is_channel(path: str, datatype: int) -> bool:
     if datatype and datatype not in metrics.READABLE:
         return False
     return path != "bdSeq" and not path.startswith(_CONTROLS)
-
-
-def _unknown(device: _Device, time: int | None) -> list[Record]:
-    """Withdraw a dead device's values."""
-    paths = tuple(path for path, kind in device.datatypes.items() if _is_channel(path, kind))
-    return [Record(time, paths, [None] * len(paths), True)] if paths else []

@@ -64,8 +64,6 @@ def value_of(metric: Any, datatype: int) -> Any:
     if field == "string_value":
         return text(value)
     if field in ("int_value", "long_value"):
-        if not datatype:  # its sign cannot be known
-            return None
         if bits := _SIGNED_BITS.get(datatype):
             # Encoders extend the sign to different widths, so mask first.
             bits = min(bits, 32) if field == "int_value" else bits
@@ -74,6 +72,11 @@ def value_of(metric: Any, datatype: int) -> Any:
         if bits := _UNSIGNED_BITS.get(datatype):
             return value & ((1 << bits) - 1)
     return value
+
+
+def may_be_negative(metric: Any) -> bool:
+    """Whether it is an integer whose highest bit is the sign bit of some signed datatype."""
+    return (metric.int_value or metric.long_value).bit_length() in _SIGNED_BITS.values()
 
 
 def _is_good(properties: Any) -> bool:

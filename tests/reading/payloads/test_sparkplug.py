@@ -131,3 +131,43 @@ def test_endless_new_nodes_meet_the_sites_limit():
     with pytest.raises(InputError, match="site_channels"):
         for number in range(100):
             decoder.decode(NODE.format("NDEATH") + str(number), b"\x08\x01", NOW)
+
+
+def send(decoder, verb, *metrics, device=""):
+    payload = Payload()
+    for metric in metrics:
+        payload.metrics.add(**metric)
+    return values_of(decoder.decode(NODE.format(verb) + device, payload.SerializeToString(), NOW))
+
+
+def session(number):
+    return {"name": b"bdSeq", "datatype": 8, "long_value": number}
+
+
+FLOW = {"name": b"flow", "alias": 1, "datatype": 10, "double_value": 1}
+
+
+@pytest.mark.parametrize(("kind", "device"), [("N", ""), ("D", "/pump")])
+def test_a_death_ends_its_aliases(kind, device):
+    decoder = new_decoder()
+    send(decoder, kind + "BIRTH", session(4), FLOW, device=device)
+    send(decoder, kind + "DEATH", session(4), device=device)
+    with pytest.raises(InputError, match="birth that was not heard"):
+        send(decoder, kind + "DATA", {"alias": 1, "double_value": 7}, device=device)
+
+
+@pytest.mark.parametrize(("born", "deaths"), [(4, [4, 5]), (4, [5]), (255, [0]), (9, [9, 0])])
+def test_the_death_of_a_session_whose_birth_was_missed_counts(born, deaths):
+    decoder = new_decoder()
+    send(decoder, "NBIRTH", session(born), FLOW)
+    for death in deaths:
+        assert send(decoder, "NDATA", {"name": b"flow", "double_value": 7}) == {"edge/flow": 7}
+        assert np.isnan(send(decoder, "NDEATH", session(death))["edge/flow"])
+
+
+def test_without_a_datatype_an_integer_is_read_unless_it_could_be_negative():
+    decoder = new_decoder()
+    sent = {b"rpm": 1500, b"short": 65_535, b"wide": 4_294_967_295}
+    metrics = [{"name": name, "int_value": value} for name, value in sent.items()]
+    assert send(decoder, "NDATA", *metrics, {"name": b"file", "datatype": 18}) == {"edge/rpm": 1500}
+    assert sorted(decoder.drops.values()) == [1, 2]
