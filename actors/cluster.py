@@ -32,7 +32,7 @@ _STARTS = 3
 _OBJECT_STORE_BYTES = 512 << 20
 _LONGEST_TEMP_FOLDER = 24  # Ray adds 80 bytes to it, and a socket's path ends at 107
 _KEPT_WORKER_LOGS = 100
-_WORKER_LOG = re.compile(r"(?:python-core-)?worker-.*[-_](\d+)\.|event_CORE_WORKER_(\d+)\.")
+_WORKER_LOG = re.compile(r"(?:python-core-)?worker-.*[-_](\d+)\.|event_\w+_(\d+)\.")
 
 _ALWAYS = {
     "RAY_AUTH_MODE": "token",

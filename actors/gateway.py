@@ -3,20 +3,16 @@
 import threading
 import time
 from contextlib import closing
-from functools import partial
 
-from paho.mqtt.client import Client
 from pydantic import SecretStr
 
-from actors.link import Link, topic_of
-from actors.mqtt import subscribe
+from actors.listener import Listener
 from actors.process import start_actor
 from agent.config.site import Site
 from agent.live.gateway import Gateway
 from agent.live.status import IntakeStatus
 from agent.storage.directory import StateDirectory
 
-_ROUND_SECONDS = 0.025  # longer ones cost less for each tick, and add to the latency
 _STATUS_SECONDS = 0.25
 
 
@@ -39,17 +35,8 @@ class GatewayActor:
             StateDirectory(site.state_dir).turn_of("gateway"),
             closing(Gateway(site, time.time_ns())) as gateway,
         ):
-            greet = partial(self._greet, gateway, site)
-            link = Link(
-                site.mqtt,
-                password,
-                client_id,
-                greet,
-                persistent=True,
-                proven=proven,
-            )
-            with closing(link):
-                self._listen(gateway, link)
+            with closing(Listener(site, client_id, password, gateway, proven=proven)) as listener:
+                self._listen(gateway, listener)
             gateway.checkpoint(time.time_ns())
 
     def status(self) -> tuple[IntakeStatus | None, str | None]:
@@ -59,27 +46,11 @@ class GatewayActor:
     def stop(self) -> None:
         self._stopping.set()
 
-    def _greet(self, gateway: Gateway, site: Site, client: Client) -> None:
-        if dropped := set(gateway.topics) - set(site.topics):
-            client.unsubscribe(list(dropped))
-        gateway.topics = site.topics
-        subscribe(client, gateway.topics)
-        gateway.connected(time.time_ns())
-
-    def _listen(self, gateway: Gateway, link: Link) -> None:
-        next_round = next_status = 0.0
+    def _listen(self, gateway: Gateway, listener: Listener) -> None:
+        next_status = 0.0
         while not self._stopping.is_set():
-            if received := link.poll(max(0.001, next_round - time.monotonic())):
-                messages = [(topic_of(m), bytes(m.payload), m.retain) for m in received]
-                gateway.receive(messages, time.time_ns(), partial(link.acknowledge, received))
-            if (clock := time.monotonic()) < next_round:
-                continue
-            next_round = clock + _ROUND_SECONDS
-            if link.answers() and link.client:
-                gateway.advance(time.time_ns())
-                for topic, payload in gateway.requests(time.time_ns()):
-                    link.client.publish(topic, payload)
-            if clock >= next_status:
+            listener.turn()
+            if (clock := time.monotonic()) >= next_status:
                 next_status = clock + _STATUS_SECONDS
-                self._problem = link.problem
-                self._status = gateway.status() if link.client else self._status
+                self._problem = listener.problem
+                self._status = gateway.status() if listener.subscribed else self._status

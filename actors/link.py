@@ -7,11 +7,12 @@ import ssl
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from paho.mqtt.client import Client, MQTTMessage
 from pydantic import SecretStr
 
-from actors.mqtt import Unreachable, connect, new_client
+from actors.mqtt import Offer, Unreachable, ask_offer, connect, new_client
 from agent.config.mqtt import Mqtt
 from agent.errors import InputError
 
@@ -24,13 +25,18 @@ _MOST_BYTES = 8 << 20
 _PING, _PUBACK = b"\xc0\x00", b"\x40\x02"  # the same in MQTT 3.1.1 and 5
 _WRITE_SECONDS = 5.0
 _PING_SECONDS = 0.5
+_KEEPALIVE_SECONDS = 5.0
+_SILENT_SECONDS = 30.0
+_STABLE_SECONDS = 10.0  # a connection that ends sooner counts towards a takeover
+_TAKEOVERS = 3
+_LAST_TAKEOVER_SECONDS = 60.0
 
 
 class Link:
     """Each connection gets a new client, so nothing queued or owed outlives the one it was for.
 
-    `greet` runs on each new connection, and may subscribe. A refusal before the first success is
-    raised, as a mistake in the configuration. Later ones become `problem`, and are retried.
+    `greet` runs on each new connection. A refusal before the first success is raised, as a
+    mistake in the configuration. Later ones become `problem`, and are retried.
     """
 
     def __init__(
@@ -45,13 +51,33 @@ class Link:
         proven: bool = False,
     ) -> None:
         self.client: Client | None = None
-        self.problem: str | None = None
+        self.offer = Offer()
+        self.absent = False  # whether the last attempt to connect failed
+        self._problem: str | None = None
         self.proven = proven
         self._settings, self._password, self._client_id = settings, password, client_id
         self._greet, self._persistent, self._will = greet, persistent, will
         self._inbox: list[MQTTMessage] = []
         self._retry_at, self._retry_after = 0.0, _FIRST_RETRY_SECONDS
-        self._heard_at = self._pinged_at = 0.0
+        self._connected_at = self._heard_at = self._pinged_at = 0.0
+        self._short_lived = 0  # connections in a row
+        self._states_offer = True
+        self._will_refused = False
+
+    @property
+    def problem(self) -> str | None:
+        if self._short_lived >= _TAKEOVERS:
+            return (
+                f"the broker at {self._settings.address} keeps closing the connection, as it does "
+                f"when another client has the id {self._client_id!r}: stop that client, or set "
+                "another [mqtt] client_id"
+            )
+        if self.client and self._will and self._will_refused:
+            return (
+                f"the broker refuses a last will on {self._will[0]}, so nobody is told if the "
+                "agent dies: allow it in the broker's access rules"
+            )
+        return self._problem
 
     def poll(self, seconds: float) -> list[MQTTMessage]:
         """Wait up to `seconds` for traffic, then return all that has come and never wait for more.
@@ -63,8 +89,10 @@ class Link:
             self._connect()
         if self.client is None:
             time.sleep(seconds)
-        elif self._read(self.client, 0 if self._inbox else seconds) or self.client.loop_misc():
-            self._lose()
+        elif self._read(self.client, 0 if self._inbox else seconds) or self._is_silent():
+            self.lose()
+        else:
+            self._keep_alive(self.client)
         messages, self._inbox = self._inbox, []
         return messages
 
@@ -77,13 +105,27 @@ class Link:
             return False
         now = time.monotonic()
         if now - max(self._heard_at, self._pinged_at) > _PING_SECONDS:
-            self._pinged_at = now
-            self._write(_PING)
+            self._ping()
         return now - self._heard_at < 2 * _PING_SECONDS
 
     def acknowledge(self, messages: list[MQTTMessage]) -> None:
         """In one write, where paho would make two system calls for each message."""
         self._write(b"".join(_PUBACK + m.mid.to_bytes(2) for m in messages if m.qos))
+
+    def lose(self) -> None:
+        """Give up the connection. Two clients with one id would take it from each other for ever,
+        so each one that was short-lived makes the pause four times as long.
+        """
+        self._short_lived += time.monotonic() - self._connected_at < _STABLE_SECONDS
+        self._drop(f"lost the connection to the broker at {self._settings.address}")
+        pause = _FIRST_RETRY_SECONDS * 4 ** min(max(self._short_lived - 1, 0), 10)
+        self._retry_at = time.monotonic() + min(pause, _LAST_TAKEOVER_SECONDS)
+        if self._short_lived == _TAKEOVERS:
+            log.error("%s", self.problem)
+
+    def excuse_loss(self) -> None:
+        """The owner's own message may have ended the last connection, so it is no takeover."""
+        self._short_lived = max(0, self._short_lived - 1)
 
     def close(self) -> None:
         """Leave politely, so that the broker does not publish the will."""
@@ -92,26 +134,73 @@ class Link:
             self.client = None
 
     def _connect(self) -> None:
-        client = None
         try:
-            client = new_client(self._settings, self._client_id, persistent=self._persistent)
-            client.on_message = lambda _client, _data, message: self._inbox.append(message)
-            if self._will:
-                client.will_set(*self._will, qos=1, retain=True)
-            connect(client, self._settings, self._password, persistent=self._persistent)
-            self._greet(client)
+            client = self._dial_with_will(self._will) if self._will else self._dial()
         except InputError as error:
-            if client and (wire := client.socket()):
-                wire.close()
             if not self.proven and not isinstance(error, Unreachable):
                 raise
-            self._inbox = []
+            self.absent, self._short_lived = True, 0
             self._drop(str(error))
             return
-        if self.problem:
+        if self._problem:
             log.info("connected to the broker at %s", self._settings.address)
-        self.client, self.problem, self.proven = client, None, True
+        self.client, self._problem, self.absent, self.proven = client, None, False, True
         self._retry_after = _FIRST_RETRY_SECONDS
+        self._connected_at = self._heard_at = time.monotonic()
+        self._greet(client)
+
+    def _dial(self, will: tuple[str, bytes, int, bool] | None = None) -> Client:
+        client = new_client(self._settings, self._client_id, persistent=self._persistent)
+        client.on_message = lambda _client, _data, message: self._inbox.append(message)
+        if will:
+            client.will_set(*will)
+        try:
+            self.offer = connect(
+                client, self._settings, self._password, persistent=self._persistent
+            )
+        except InputError:
+            if wire := client.socket():
+                wire.close()
+            raise
+        return client
+
+    def _dial_with_will(self, will: tuple[str, bytes]) -> Client:
+        """A will must be within the offer, which is therefore found out first."""
+        stated = None
+        if self._states_offer:
+            stated = ask_offer(self._settings, self._password, self._client_id)
+        if stated is None:
+            self._dial().disconnect()  # so that only the will can explain a refusal below
+            self._states_offer = False
+        lesser = [Offer(qos, retain) for qos in (1, 0) for retain in (True, False)]
+        self._will_refused = False
+        for offer in [stated] if stated else lesser:
+            try:
+                client = self._dial((*will, offer.qos, offer.retain))
+            except InputError as error:
+                if type(error) is Unreachable:
+                    raise
+                continue
+            self.offer = replace(offer, identifiers=self.offer.identifiers)
+            return client
+        client, self._will_refused = self._dial(), True
+        self.offer = stated or self.offer
+        return client
+
+    def _keep_alive(self, client: Client) -> None:
+        """In place of paho's, which gives up on a broker whose answer waits behind a backlog."""
+        now = time.monotonic()
+        if now - self._connected_at > _STABLE_SECONDS:
+            self._short_lived = 0
+        if now - self._pinged_at > min(_KEEPALIVE_SECONDS, client.keepalive / 2 or _SILENT_SECONDS):
+            self._ping()
+
+    def _is_silent(self) -> bool:
+        return self._pinged_at - self._heard_at > _SILENT_SECONDS
+
+    def _ping(self) -> None:
+        self._pinged_at = time.monotonic()
+        self._write(_PING)
 
     def _read(self, client: Client, seconds: float) -> bool:
         """Whether the connection has failed."""
@@ -143,26 +232,15 @@ class Link:
                     wire.sendall(packets)
                     wire.setblocking(False)
                     return
-            self._lose()
-
-    def _lose(self) -> None:
-        self._drop(f"lost the connection to the broker at {self._settings.address}")
+            self.lose()
 
     def _drop(self, problem: str) -> None:
-        if problem != self.problem:
+        if problem != self._problem:
             log.warning("%s; trying again", problem)
         if self.client and (wire := self.client.socket()):
             wire.close()
         # The broker sends these again, so taking them now would count samples without a time twice.
         self._inbox = [message for message in self._inbox if not message.qos]
-        self.client, self.problem = None, problem
+        self.client, self._problem = None, problem
         self._retry_at = time.monotonic() + self._retry_after
         self._retry_after = min(2 * self._retry_after, _LAST_RETRY_SECONDS)
-
-
-def topic_of(message: MQTTMessage) -> str:
-    """paho raises on a topic that is not UTF-8, which a lax broker may pass on."""
-    try:
-        return message.topic
-    except UnicodeDecodeError:
-        return ""

@@ -4,9 +4,10 @@ import socket
 import ssl
 import time
 from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 from typing import Any
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -16,6 +17,7 @@ from pydantic import SecretStr
 
 from agent.config.mqtt import PASSWORD_VARIABLE, Mqtt
 from agent.errors import InputError
+from agent.topics import without_contained
 
 _KEEPALIVE_SECONDS = 15
 _ANSWER_SECONDS = 15
@@ -26,6 +28,24 @@ _IN_FLIGHT = 1000
 
 class Unreachable(InputError):
     """The broker did not answer. Unlike a refusal, this may pass by itself."""
+
+
+class HungUp(Unreachable):
+    """Something listens, but gave no MQTT answer. This is also how MQTT 3.1.1 refuses a will."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What a broker allows. `a & b` is what both allow."""
+
+    qos: int = 1
+    retain: bool = True
+    packet_bytes: int = 268_435_455
+    in_flight: int = 65_535
+    identifiers: bool = False  # of subscriptions
+
+    def __and__(self, other: "Offer") -> "Offer":
+        return Offer(*map(min, astuple(self), astuple(other)))
 
 
 def new_client(settings: Mqtt, client_id: str = "", *, persistent: bool = False) -> Client:
@@ -49,13 +69,22 @@ def new_client(settings: Mqtt, client_id: str = "", *, persistent: bool = False)
 
 def connect(
     client: Client, settings: Mqtt, password: SecretStr | None, *, persistent: bool = False
-) -> None:
-    """Return once the broker has accepted `client`. Starts no network thread."""
+) -> Offer:
+    """Return once the broker has accepted `client`. Starts no network thread.
+
+    Only in MQTT 5 does a broker state its offer.
+    """
     address = settings.address
     if settings.username:
         client.username_pw_set(settings.username, password.get_secret_value() if password else None)
     answers: list[ReasonCode] = []
-    client.on_connect = lambda _client, _data, _flags, reason, _more: answers.append(reason)
+    offers: list[Offer] = []
+
+    @client.connect_callback()
+    def answered(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, more: Any) -> None:
+        answers.append(reason)
+        offers.append(_stated(more) if settings.version == "5" else Offer())
+
     session: dict[str, Any] = {}
     if settings.version == "5":
         properties = Properties(PacketTypes.CONNECT)
@@ -78,28 +107,84 @@ def connect(
         client.on_connect = None
     if not answers:
         alert = _tls_alert(settings) if address.tls else None
-        raise _failure(settings, alert or "it hung up or gave no MQTT answer")
+        if alert:
+            raise _failure(settings, alert)
+        raise HungUp(f"cannot reach the broker at {address}: it hung up or gave no MQTT answer")
     if answers[0].is_failure:
         raise _refusal(settings, answers[0])
+    return offers[0]
 
 
-def subscribe(client: Client, topics: Sequence[str], *, keep_retain_flag: bool = False) -> None:
+def ask_offer(settings: Mqtt, password: SecretStr | None, client_id: str = "") -> Offer | None:
+    """On a short connection in MQTT 5, whatever is configured. None if it speaks only 3.1.1."""
+    if settings.url is None:
+        return None
+    five = settings.model_copy(update={"version": "5"})
+    client = new_client(five, client_id)
+    try:
+        offer = connect(client, five, password)
+    except InputError as error:
+        if settings.version == "5" or type(error) is Unreachable:
+            raise
+        return None
+    finally:
+        client.disconnect()
+    return offer
+
+
+def subscribe(client: Client, topics: Sequence[str]) -> None:
     """Subscribe at QoS 1 and return once granted. Messages may arrive meanwhile."""
+    refused = []
     answers: list[ReasonCode] = []
     client.on_subscribe = lambda _client, _data, _mid, reasons, _more: answers.extend(reasons)
-    if client.protocol == MQTTProtocolVersion.MQTTv5:
-        options = SubscribeOptions(qos=1, retainAsPublished=keep_retain_flag)
-        client.subscribe([(topic, options) for topic in topics])
-    else:
-        client.subscribe([(topic, 1) for topic in topics])
-    _await(client, answers)
-    if not answers:
-        raise Unreachable("the broker did not answer the subscription")
-    if refused := [topic for topic, r in zip(topics, answers, strict=False) if r.is_failure]:
-        raise InputError(
-            f"the broker refused the subscription to {', '.join(refused)}: "
-            "allow it in the broker's access rules"
-        )
+    for topic in without_contained(topics):
+        request_subscription(client, topic)
+        _await(client, answers)
+        if not answers:
+            raise Unreachable("the broker did not answer the subscription")
+        if answers.pop().is_failure:
+            refused.append(topic)
+    if refused:
+        raise InputError(refused_subscription(refused))
+
+
+def request_subscription(
+    client: Client, topic: str, identifier: int | None = None, *, keep_retain_flag: bool = False
+) -> int:
+    """One filter to a packet, since brokers limit their number. Returns the packet's id."""
+    if client.protocol != MQTTProtocolVersion.MQTTv5:
+        return client.subscribe(topic, 1)[1] or 0
+    properties = Properties(PacketTypes.SUBSCRIBE)
+    if identifier:
+        properties.SubscriptionIdentifier = identifier
+    options = SubscribeOptions(qos=1, retainAsPublished=keep_retain_flag)
+    return client.subscribe(topic, options=options, properties=properties)[1] or 0
+
+
+def refused_subscription(topics: Sequence[str]) -> str:
+    return (
+        f"the broker refused the subscription to {', '.join(topics)}: "
+        "allow it in the broker's access rules"
+    )
+
+
+def topic_of(message: MQTTMessage) -> str:
+    """paho raises on a topic that is not UTF-8, which a lax broker may pass on."""
+    try:
+        return message.topic
+    except UnicodeDecodeError:
+        return ""
+
+
+def _stated(connack: Properties) -> Offer:
+    most = Offer()
+    return Offer(
+        min(getattr(connack, "MaximumQoS", most.qos), most.qos),
+        bool(getattr(connack, "RetainAvailable", True)),
+        getattr(connack, "MaximumPacketSize", most.packet_bytes),
+        getattr(connack, "ReceiveMaximum", most.in_flight),
+        bool(getattr(connack, "SubscriptionIdentifierAvailable", True)),
+    )
 
 
 def _await(client: Client, answers: list[ReasonCode]) -> None:
@@ -113,6 +198,9 @@ def _tls_context(settings: Mqtt) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
         raise InputError(f"ca_file {settings.ca_file} is no PEM certificate: {error}") from None
+    # Python 3.13 insists on extensions that mosquitto-tls(7) leaves out of its authority. The
+    # chain and the host name are verified without them.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if settings.cert_file:
         try:
             # An empty password makes an encrypted key an error, where OpenSSL would prompt.

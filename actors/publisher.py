@@ -3,14 +3,15 @@
 import json
 import logging
 import time
-from collections import deque
+from collections import Counter, deque
 
-from paho.mqtt.client import Client, MQTTMessageInfo
-from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.client import Client
 from pydantic import SecretStr
 
-from actors.link import Link, topic_of
-from actors.mqtt import subscribe
+from actors.courier import Courier, Message
+from actors.link import Link
+from actors.mqtt import topic_of
+from actors.subscriptions import Subscriptions
 from agent.config.site import Site
 from agent.incidents.events import Json
 from agent.live.view import Status
@@ -20,13 +21,16 @@ log = logging.getLogger(__name__)
 
 OUTLET = "mqtt"
 
-_EVENTS_AT_ONCE = 8
 _REFUSED_SECONDS = 5.0
+_HUNG_UP_SECONDS = 60.0  # each try then costs the connection
 _FAREWELL_SECONDS = 2.0
 
 
 class Publisher:
-    """An event leaves the outbox only when the broker has acknowledged it, and in order."""
+    """An event leaves the outbox only when the broker has it, and in order.
+
+    A topic that the broker refuses rests for a while, and holds up no other.
+    """
 
     def __init__(
         self,
@@ -37,18 +41,32 @@ class Publisher:
         first: Status,
     ) -> None:
         self._site, self._store = site, store
+        self._events, self._status_topic = site.own_topic("events"), site.own_topic("status")
+        self._open = site.own_topic("open")
         # The embedded broker also sends a new client what others have subscribed to.
         self._commands = site.own_topic("commands") if site.mqtt.commands else None
-        will = site.own_topic("status"), _offline(first)
+        will = self._status_topic, json.dumps(_offline(first)).encode()
         self._link = Link(site.mqtt, password, client_id, self._greet, will=will)
-        self._flight: deque[tuple[int, MQTTMessageInfo]] = deque()
-        self._status: MQTTMessageInfo | None = None
-        self._refusal: str | None = None
-        self._retry_at = 0.0
+        self._courier = Courier(self._link)
+        self._subscriptions: Subscriptions | None = None
+        self._status: Json | None = None  # the latest, until it is sent
+        self._status_first = False
+        self._number = 0  # of the event that is on its way
+        self._retained = 0  # the number of the last event that has gone to its `open` topic
+        self._standing: deque[str] = deque()  # incidents to retain again
+        self._refusals: dict[str, tuple[str, float]] = {}  # by topic: why, and when to try again
 
     @property
-    def problem(self) -> str | None:
-        return self._link.problem or self._refusal
+    def problems(self) -> list[str]:
+        refusals = [refusal for refusal, _ in self._refusals.values()]
+        commands = self._subscriptions.problem if self._subscriptions else None
+        return [
+            p for p in (self._link.problem, commands, *refusals, *self._courier.shortfalls) if p
+        ]
+
+    @property
+    def drops(self) -> Counter[str]:
+        return self._courier.drops
 
     def turn(self, seconds: float) -> list[tuple[bytes, bool]]:
         """Send what waits. Returns the commands that came, each with whether it was retained."""
@@ -57,68 +75,92 @@ class Publisher:
             for m in self._link.poll(seconds)
             if topic_of(m) == self._commands
         ]
-        client = self._link.client
-        if client is None:
-            return commands
-        while self._flight and _confirmed(self._flight[0][1]):
-            self._store.mark_sent(OUTLET, self._flight.popleft()[0])
-        if not self._flight and time.monotonic() >= self._retry_at:
-            for number, event in self._store.unsent(OUTLET, _EVENTS_AT_ONCE):
-                # A broker acknowledges in order, so the event's receipt covers both.
-                self._retain(client, event)
-                sent = client.publish(self._site.own_topic("events"), json.dumps(event), qos=1)
-                self._flight.append((number, sent))
+        if outcome := self._courier.outcome():
+            self._settle(*outcome)
+        if self._link.client and self._subscriptions:
+            self._subscriptions.renew()
+            # No status says that the agent is up before it can hear commands.
+            ready = self._courier.idle and self._subscriptions.answered
+            if ready and (message := self._next()):
+                self._courier.send(message)
         return commands
 
     def report(self, status: Status) -> None:
-        """Skipped while the last one is unconfirmed, so that no stale ones queue up."""
-        if self._link.client and (self._status is None or _confirmed(self._status)):
-            self._status = self._publish_status(self._link.client, json.dumps(status).encode())
+        """It replaces one that has not gone out, so that no stale ones queue up."""
+        self._status = dict(status)
 
     def close(self, last: Status) -> None:
         """Say `offline`, with the final counts that the will lacks."""
-        if self._link.client:
-            sent = self._publish_status(self._link.client, _offline(last))
-            deadline = time.monotonic() + _FAREWELL_SECONDS
-            while self._link.client and not _confirmed(sent) and time.monotonic() < deadline:
-                self._link.poll(0.05)
+        self._status = _offline(last)
+        deadline = time.monotonic() + _FAREWELL_SECONDS
+        while self._link.client and time.monotonic() < deadline:
+            if self._courier.outcome() and self._status is None:
+                break
+            if self._courier.idle:
+                self._courier.send(Message(self._status_topic, self._status, retain=True))
+                self._status = None
+            self._link.poll(0.05)
         self._link.close()
 
     def _greet(self, client: Client) -> None:
-        self._flight.clear()
-        self._status = None
-        client.on_publish = lambda _client, _data, _mid, reason, _more: self._answered(reason)
-        if self._commands:
-            subscribe(client, [self._commands], keep_retain_flag=True)
+        filters = [self._commands] if self._commands else []
+        offer = self._link.offer
+        self._subscriptions = Subscriptions(client, offer, filters, keep_retain_flag=True)
         # A broker that restarted may have forgotten them. Unsent ones are in the outbox.
         unsent = {event["id"] for _, event in self._store.unsent(OUTLET, -1)}
-        for event in reversed(self._store.incidents(-1, open_only=True)):
-            if event["id"] not in unsent:
-                self._retain(client, event)
+        standing = reversed(self._store.incidents(-1, open_only=True))
+        self._standing = deque(event["id"] for event in standing if event["id"] not in unsent)
 
-    def _answered(self, reason: ReasonCode) -> None:
-        """Only MQTT 5 says when a broker's access rules refuse a message."""
-        if reason.is_failure:
-            refusal = f"the broker refuses to publish under {self._site.prefix}: {reason}"
-            if refusal != self._refusal:
-                log.error("%s; events wait in the outbox", refusal)
-            self._flight.clear()
-            self._refusal, self._retry_at = refusal, time.monotonic() + _REFUSED_SECONDS
-        elif time.monotonic() > self._retry_at + _REFUSED_SECONDS:
-            self._refusal = None
+    def _next(self) -> Message | None:
+        """The status and the events take turns, so that neither starves on a slow link."""
+        self._status_first = not self._status_first
+        if self._status_first:
+            return self._next_status() or self._next_event()
+        return self._next_event() or self._next_status()
 
-    def _retain(self, client: Client, event: Json) -> None:
-        payload = "" if event["state"] == "closed" else json.dumps(event)
-        client.publish(f"{self._site.own_topic('open')}/{event['id']}", payload, qos=1, retain=True)
+    def _next_status(self) -> Message | None:
+        if self._status is None or not self._is_due(self._status_topic):
+            return None
+        status, self._status = self._status, None
+        return Message(self._status_topic, status, retain=True)
 
-    def _publish_status(self, client: Client, payload: bytes) -> MQTTMessageInfo:
-        return client.publish(self._site.own_topic("status"), payload, qos=1, retain=True)
+    def _next_event(self) -> Message | None:
+        retaining = self._is_due(self._open) and self._courier.offer.retain
+        while retaining and self._standing:
+            if stored := self._store.incident(self._standing.popleft()):
+                return self._retain(stored["events"][-1])
+        for number, event in self._store.unsent(OUTLET, 1) if self._is_due(self._events) else ():
+            self._number = number
+            if retaining and self._retained != self._number:
+                self._retained = self._number
+                return self._retain(event)
+            return Message(self._events, event)
+        return None
+
+    def _retain(self, event: Json) -> Message:
+        document = None if event["state"] == "closed" else event
+        return Message(f"{self._open}/{event['id']}", document, retain=True)
+
+    def _is_due(self, topic: str) -> bool:
+        return topic not in self._refusals or time.monotonic() >= self._refusals[topic][1]
+
+    def _settle(self, message: Message, refusal: str | None) -> None:
+        topic = self._open if message.topic.startswith(self._open) else message.topic
+        if refusal is None:
+            self._refusals.pop(topic, None)
+            if topic == self._events:
+                self._store.mark_sent(OUTLET, self._number)
+            return
+        problem = (
+            f"the broker refuses to publish under {topic} ({refusal}): allow it in the broker's "
+            "access rules"
+        )
+        if topic not in self._refusals:
+            log.error("%s", problem)
+        pause = _REFUSED_SECONDS if self._link.client else _HUNG_UP_SECONDS
+        self._refusals[topic] = problem, time.monotonic() + pause
 
 
-def _confirmed(sent: MQTTMessageInfo) -> bool:
-    return not sent.rc and sent.is_published()
-
-
-def _offline(status: Status) -> bytes:
+def _offline(status: Status) -> Json:
     """Without the groups, since a will holds at most 64 kB."""
-    return json.dumps({**status, "state": "offline", "groups": {}}).encode()
+    return {**status, "state": "offline", "groups": {}}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from paho.mqtt.reasoncodes import ReasonCode
 
-from actors.mqtt import Unreachable, connect, new_client
+from actors.mqtt import Offer, Unreachable, ask_offer, connect, new_client
 from agent.config.mqtt import Mqtt
 from agent.errors import InputError
 
@@ -15,6 +15,7 @@ _PATIENCE_SECONDS = 30
 
 def publish(settings: Mqtt, topic: str, payloads: Iterable[bytes], due: Sequence[float]) -> None:
     """Send each payload `due` seconds after the first, and return once the broker has them all."""
+    offer = ask_offer(settings, settings.password()) or Offer()
     client = new_client(settings)
     connect(client, settings, settings.password())
     sent, taken, answered = 0, 0, time.monotonic()
@@ -40,11 +41,11 @@ def publish(settings: Mqtt, topic: str, payloads: Iterable[bytes], due: Sequence
     start = time.monotonic()
     try:
         for payload, seconds in zip(payloads, due, strict=True):
-            wait(_IN_FLIGHT - 1, start + seconds)
+            wait(min(_IN_FLIGHT, offer.in_flight) - 1, start + seconds)
             if sent == taken:
                 answered = time.monotonic()
-            client.publish(topic, payload, qos=1)
             sent += 1
+            client.publish(topic, payload, offer.qos)
         wait(0)
     finally:
         client.disconnect()

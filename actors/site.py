@@ -14,6 +14,7 @@ from ray.exceptions import RayError
 from actors.cluster import Running
 from actors.gauges import Gauges
 from actors.publisher import OUTLET, Publisher
+from actors.restarts import Restarts
 from actors.roles import cause_of, start_roles
 from agent.blocks import Channel
 from agent.config.site import Site
@@ -56,7 +57,7 @@ class LiveSite:
         self._publisher = Publisher(site, f"{client_id}-out", password, store, self._status)
         self._gateway, self._diagnosis = start_roles(site, client_id, password)
         self._models, self._gauges = Models(self._directory), Gauges()
-        self._notices = Notices(log)
+        self._notices, self._restarts = Notices(log), Restarts(cluster.logs)
         self._commands = ThreadPoolExecutor(1, "commands")
         self._command_slots = threading.Semaphore(_MOST_COMMANDS)
         self._disk_trouble: str | None = None
@@ -135,8 +136,9 @@ class LiveSite:
     def _report(self) -> None:
         self._gateway.tend()
         self._diagnosis.tend()
-        parts = (self._gateway, self._diagnosis, self._publisher, self._webhook)
-        problems = [part.problem for part in parts if part]
+        self._restarts.tend()
+        parts = (self._restarts, self._gateway, self._diagnosis, self._webhook)
+        problems = [part.problem for part in parts if part] + self._publisher.problems
         status = compose(
             self._site,
             self._gateway.status,
@@ -145,6 +147,8 @@ class LiveSite:
             self._store.count_open(),
             self._store.count_unsent(OUTLET),
         )
+        status["restarts"] = self._restarts.counts
+        status["drops"] |= self._publisher.drops
         if self._webhook:
             status["drops"] |= self._webhook.drops
         if status["state"] != self._status["state"]:

@@ -1,6 +1,8 @@
 """MQTT topic filters, and the part of a topic that names a channel."""
 
 import re
+from collections.abc import Sequence
+from itertools import zip_longest
 
 from agent.errors import InputError
 
@@ -51,3 +53,45 @@ def wildcard_levels(topic_filter: str, topic: str) -> list[int] | None:
         if want == "+":
             matched.append(i)
     return matched if len(levels) == len(wanted) else None
+
+
+def without_contained(filters: Sequence[str]) -> list[str]:
+    """The filters, less those that match nothing beyond what another one matches."""
+    kept = list(dict.fromkeys(filters))
+    for outer in filter(_has_wildcard, filters):
+        if outer in kept:
+            kept = [name for name in kept if not _contains(outer, name)]
+    return kept
+
+
+def overlapping(filters: Sequence[str]) -> list[str]:
+    """The filters that match a topic which another one matches too."""
+    wide = [name for name in filters if _has_wildcard(name)]
+    pairs = [(a, b) for a in wide for b in filters if a != b and _overlap(a, b)]
+    found = {name for pair in pairs for name in pair}
+    return [name for name in filters if name in found]
+
+
+def _has_wildcard(topic_filter: str) -> bool:
+    return "+" in topic_filter or "#" in topic_filter
+
+
+def _contains(outer: str, inner: str) -> bool:
+    """A shared subscription gets only some of the messages, so it stands in for no other."""
+    if outer == inner or outer.startswith("$share/") or inner.startswith("$share/"):
+        return False
+    # In place of `#`, as many levels as could defeat a filter without one, and none at all.
+    deep = "/".join("+" * (outer.count("/") + 2))
+    samples = {inner.replace("#", deep), inner.removesuffix("/#").replace("#", "+")}
+    return all(wildcard_levels(outer, sample) is not None for sample in samples)
+
+
+def _overlap(first: str, second: str) -> bool:
+    for place, pair in enumerate(zip_longest(_levels(first), _levels(second))):
+        if not place and pair[0].startswith("$") != pair[1].startswith("$"):
+            return False
+        if "#" in pair:
+            return True
+        if None in pair or (pair[0] != pair[1] and "+" not in pair):
+            return False
+    return True

@@ -2,10 +2,11 @@
 
 FROM python:3.11-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml requirements.lock README.md ./
 COPY agent agent
 COPY actors actors
-RUN python -m venv /opt/causewatch && /opt/causewatch/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/causewatch \
+    && /opt/causewatch/bin/pip install --no-cache-dir --constraint requirements.lock .
 
 FROM python:3.11-slim
 # KubeRay's probes call wget.

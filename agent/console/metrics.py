@@ -31,7 +31,9 @@ class _Collector:
 
 def _state(status: Status) -> list[tuple[str, str, Series]]:
     states = [({"state": s}, s == status["state"]) for s in ("starting", "learning", "watching")]
+    restarts = [({"actor": name}, count) for name, count in status.get("restarts", {}).items()]
     return [
+        ("restarts_total", "How often Ray has restarted an actor.", restarts),
         ("state", "1 for the state that the site is in.", states),
         ("problems", "Things wrong with the agent itself.", [({}, len(status["problems"]))]),
     ]

@@ -1,6 +1,6 @@
 """What the console and the terminal commands may see of a running site, and do to it."""
 
-from typing import Literal, Protocol, TypedDict
+from typing import Literal, NotRequired, Protocol, TypedDict
 
 from agent.blocks import Channel
 from agent.incidents.events import Action, Json
@@ -45,6 +45,7 @@ class Status(TypedDict):
     drops: dict[str, int]  # by cause, of what belongs to no one group
     problems: list[str]  # what is wrong with the agent itself, one sentence each
     groups: dict[str, GroupStatus]
+    restarts: NotRequired[dict[str, int]]  # by actor, since the agent started
 
 
 class SiteView(Protocol):

@@ -1,6 +1,7 @@
 """Against Mosquitto: TLS, client certificates, passwords, and the words for each refusal."""
 
 import os
+import ssl
 import subprocess
 from contextlib import closing
 
@@ -99,6 +100,35 @@ def test_each_refusal_says_which_it_is(secure, files, version, change, cause):
 def test_a_certificate_for_another_host_is_not_trusted(secure):
     with pytest.raises(InputError, match=r"not trusted.*mismatch"):
         attempt(**secure | {"url": secure["url"].replace("127.0.0.1", "localhost")})
+
+
+def test_an_authority_by_mosquittos_recipe_passes_under_strict_defaults(tmp_path, monkeypatch):
+    """The defaults are those of Python 3.13."""
+    recipe = (
+        "req -new -x509 -nodes -extensions v3_ca -keyout ca.key -out ca.pem -subj /CN=authority",
+        "req -new -nodes -keyout server.key -out server.csr -subj /CN=localhost",
+        "x509 -req -in server.csr -CA ca.pem -CAkey ca.key -CAcreateserial -out server.pem",
+    )
+    for step in recipe:
+        subprocess.run(["openssl", *step.split()], cwd=tmp_path, check=True, capture_output=True)
+    lenient = ssl.create_default_context
+
+    def strict(**keys):
+        context = lenient(**keys)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    settings = (
+        f"allow_anonymous true\ncertfile {tmp_path}/server.pem\nkeyfile {tmp_path}/server.key"
+    )
+    with Mosquitto(tmp_path, settings) as broker:
+        authority = {"ca_file": tmp_path / "ca.pem"}
+        assert attempt(url=f"mqtts://localhost:{broker.port}", **authority).is_connected()
+        with pytest.raises(InputError, match="mismatch"):
+            attempt(url=f"mqtts://127.0.0.1:{broker.port}", **authority)
+        with pytest.raises(InputError, match="not trusted"):
+            attempt(url=f"mqtts://localhost:{broker.port}")
 
 
 @both_versions
