@@ -14,8 +14,10 @@ from actors.mqtt import Unreachable, connect, new_client
 from actors.process import start_logging
 from actors.publisher import OUTLET
 from agent.config.site import Site
+from agent.console.notifier import Notifier, services
+from agent.console.outlet import Outlet
 from agent.console.server import ConsoleServer
-from agent.console.webhook import WEBHOOK_OUTLET, WebhookSender
+from agent.console.webhook import WebhookSender
 from agent.errors import InputError
 from agent.live.view import SiteView
 from agent.storage.directory import StateDirectory
@@ -45,14 +47,13 @@ def launch(site: Site, *, quiet: bool = False) -> Iterator[Launched]:
         try:
             identity = stack.enter_context(directory.claimed())
             store = stack.enter_context(closing(IncidentStore(directory.database)))
-            store.open_outlets([OUTLET, WEBHOOK_OUTLET] if site.webhook else [OUTLET])
             console = stack.enter_context(ConsoleServer(site.console, site.state_dir))
+            outlets = _outlets(site, store, console.url)
+            store.open_outlets([OUTLET, *(outlet.name for outlet in outlets)])
         except (OSError, sqlite3.Error) as error:
             raise InputError(directory.trouble(error)) from None
-        webhook = None
-        if site.webhook:
-            sender = WebhookSender(site.webhook, site.site, store, console.url)
-            webhook = stack.enter_context(sender)
+        for outlet in outlets:
+            stack.enter_context(outlet)
         client_id = site.mqtt.client_id or f"causewatch-{identity}"
         if site.mqtt.url is None:
             from actors.broker import embedded_broker
@@ -66,7 +67,7 @@ def launch(site: Site, *, quiet: bool = False) -> Iterator[Launched]:
             signal.signal(ending, lambda *_: stopping.set())
         from actors.site import LiveSite
 
-        live = LiveSite(site, client_id, store, ray, webhook)
+        live = LiveSite(site, client_id, store, ray, outlets)
         console.show(live)
         yield Launched(
             live,
@@ -74,6 +75,14 @@ def launch(site: Site, *, quiet: bool = False) -> Iterator[Launched]:
             _greeting(site, console, ray),
             console.signed_in_url,
         )
+
+
+def _outlets(site: Site, store: IncidentStore, console_url: str) -> list[Outlet]:
+    webhooks = [WebhookSender(site.webhook, site.site, store, console_url)] if site.webhook else []
+    notifiers = [
+        Notifier(each, site.site, store, console_url) for each in services(site.notifications)
+    ]
+    return [*webhooks, *notifiers]
 
 
 def _try_credentials(site: Site, client_id: str) -> None:

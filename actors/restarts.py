@@ -25,7 +25,7 @@ class Restarts:
     def __init__(self, logs: Path | None) -> None:
         self.counts: dict[str, int] = {}
         self._report = logs / "events" / "event_RAYLET.log" if logs else None
-        self._job = ray.get_runtime_context().job_id
+        self._job = ray.JobID.from_hex(ray.get_runtime_context().get_job_id())
         self._recent: dict[str, deque[float]] = {}
         self._asked: Future[dict[str, int]] | None = None
         self._asked_at = 0.0

@@ -18,7 +18,7 @@ from actors.restarts import Restarts
 from actors.roles import cause_of, start_roles
 from agent.blocks import Channel
 from agent.config.site import Site
-from agent.console.webhook import WebhookSender
+from agent.console.outlet import Outlet
 from agent.errors import InputError
 from agent.incidents.events import Action, Json
 from agent.live.commands import obey
@@ -47,10 +47,10 @@ class LiveSite:
         client_id: str,
         store: IncidentStore,
         cluster: Running,
-        webhook: WebhookSender | None,
+        outlets: list[Outlet],
     ) -> None:
         self._site, self._store, self._cluster = site, store, cluster
-        self._webhook = webhook
+        self._outlets = outlets
         self._directory = StateDirectory(site.state_dir)
         self._status = compose(site, None, None)
         password = site.mqtt.password()
@@ -137,8 +137,9 @@ class LiveSite:
         self._gateway.tend()
         self._diagnosis.tend()
         self._restarts.tend()
-        parts = (self._restarts, self._gateway, self._diagnosis, self._webhook)
-        problems = [part.problem for part in parts if part] + self._publisher.problems
+        parts = (self._restarts, self._gateway, self._diagnosis)
+        problems = [part.problem for part in parts] + self._publisher.problems
+        problems += [outlet.problem for outlet in self._outlets]
         status = compose(
             self._site,
             self._gateway.status,
@@ -149,8 +150,8 @@ class LiveSite:
         )
         status["restarts"] = self._restarts.counts
         status["drops"] |= self._publisher.drops
-        if self._webhook:
-            status["drops"] |= self._webhook.drops
+        for outlet in self._outlets:
+            status["drops"] |= outlet.drops
         if status["state"] != self._status["state"]:
             log.info("%s is %s", self._site.site, status["state"])
         self._status, self._disk_trouble = status, None

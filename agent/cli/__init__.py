@@ -15,7 +15,7 @@ from agent.errors import InputError
 
 COMMANDS = (
     "demo", "run", "check", "discover", "scan", "replay", "graph",
-    "status", "watch", "incidents", "acknowledge", "shelve", "accept", "retrain",
+    "status", "watch", "incidents", "acknowledge", "shelve", "accept", "retrain", "notify",
 )  # fmt: skip
 
 

@@ -15,9 +15,11 @@ def check(
     """
     from actors.mqtt import new_client
     from agent.config.loading import load_site
+    from agent.console.notifier import services
     from agent.live.meaning import meaning
 
     site = load_site(config)
     site.mqtt.password()
     new_client(site.mqtt)  # which reads the certificates
+    services(site.notifications)
     print("\n".join([*meaning(site), f"{config} is valid."]))

@@ -1,10 +1,10 @@
-"""The `[console]` and `[webhook]` sections: where people look, and who else is told."""
+"""The sections that say where people look, and who is told."""
 
 from ipaddress import ip_address
-from typing import Annotated
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from agent.config.paths import ExistingFile
 from agent.config.section import Section
@@ -67,3 +67,27 @@ class Webhook(Section):
     url: HttpUrl = Field(repr=False)
     token_file: ExistingFile | None = None
     """Its content is sent as a bearer token."""
+
+
+class Notification(Section):
+    """One receiver, named by an Apprise URL."""
+
+    url: SecretStr | None = None
+    url_file: ExistingFile | None = None
+    """Holds the URL, and so keeps its secrets out of the configuration."""
+    severity: Literal["minor", "major", "critical"] = "major"
+    """The least that is notified."""
+
+    @model_validator(mode="after")
+    def _one_url(self) -> Self:
+        if (self.url is None) == (self.url_file is None):
+            raise InputError("give either url or url_file")
+        return self
+
+    def address(self) -> str:
+        if self.url_file is None:
+            return self.url.get_secret_value() if self.url else ""
+        try:
+            return self.url_file.read_text("utf-8-sig", "replace").strip()
+        except OSError as error:
+            raise InputError(f"cannot read {self.url_file}: {error.strerror}") from None

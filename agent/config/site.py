@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from agent.config.cluster import Cluster
-from agent.config.console import Console, Webhook
+from agent.config.console import Console, Notification, Webhook
 from agent.config.detection import Detection
 from agent.config.groups import Group, Name
 from agent.config.mqtt import Mqtt
@@ -32,6 +32,7 @@ class Site(Section):
     storage: Storage = Storage()
     console: Console = Console()
     webhook: Webhook | None = None
+    notifications: tuple[Notification, ...] = ()
     ray: Cluster = Cluster()
 
     @field_validator("groups")

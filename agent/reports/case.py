@@ -1,5 +1,6 @@
 """One incident, arranged for its page."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from markupsafe import Markup
@@ -20,6 +21,7 @@ class Case:
 
     events: list[Json]
     exhibit: Json | None
+    similar: Sequence[Json] = ()
 
     @property
     def latest(self) -> Json:

@@ -39,6 +39,24 @@ def ranking(event: Json) -> str:
     return f"{headline(event)}, {percent(event['suspects'][0]['confidence'])}"
 
 
+def explanation(event: Json) -> list[str]:
+    """Why the first suspect is blamed, a sentence each. Events of earlier releases have none."""
+    return list(event.get("reasons", ()))
+
+
+def answer(event: Json) -> str:
+    """What an operator has said of it, if anything."""
+    if not (given := event.get("answer")):
+        return ""
+    cause = f", caused by {given['cause']}" if given["cause"] else ""
+    return given["verdict"] + cause + (f": {given['note']}" if given["note"] else "")
+
+
+def precedent(earlier: Json) -> str:
+    said = answer(earlier)
+    return f"It looks like incident {earlier['id']}" + (f" ({said})." if said else ".")
+
+
 def verdict(status: Status) -> str:
     """Silence is good news only from a site that is being judged."""
     if status["open_incidents"]:

@@ -8,14 +8,22 @@ import json
 import sqlite3
 import threading
 from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from agent.incidents.events import Json
+from agent.incidents.likeness import are_alike
+from agent.storage.search import Search
 
 MOST_CLOSED = 5000
 
-_TABLES = """
+_MOST_SIMILAR = 5
+_MOST_COMPARED = 200
+_SUSPECT = "json_extract(latest, '$.suspects[0].channel')"
+_ANSWER = "json_extract(latest, '$.answer')"
+
+_TABLES = f"""
 PRAGMA page_size = 32768; -- an event waits for megabytes of state, which large pages halve
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
@@ -24,6 +32,7 @@ CREATE TABLE IF NOT EXISTS incidents (
     number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, open INTEGER NOT NULL,
     changed INTEGER NOT NULL, latest TEXT NOT NULL, exhibit TEXT);
 CREATE INDEX IF NOT EXISTS open_incidents ON incidents (open, number);
+CREATE INDEX IF NOT EXISTS first_suspects ON incidents ({_SUSPECT});
 CREATE TABLE IF NOT EXISTS events (
     number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL, revision INTEGER NOT NULL,
     event TEXT NOT NULL, UNIQUE (id, revision));
@@ -39,6 +48,7 @@ class IncidentStore:
     def __init__(self, path: Path) -> None:
         self._lock = threading.Lock()
         self._db = sqlite3.connect(path, timeout=60, check_same_thread=False)
+        self._db.create_function("casefold", 1, str.casefold, deterministic=True)
         self._db.executescript(_TABLES)
 
     def close(self) -> None:
@@ -82,18 +92,27 @@ class IncidentStore:
             if name not in names:
                 self._rows("DELETE FROM checkpoints WHERE name = ?", name)
 
-    def incidents(self, limit: int, offset: int = 0, open_only: bool = False) -> list[Json]:
+    def incidents(
+        self, limit: int, offset: int = 0, open_only: bool = False, search: Search | None = None
+    ) -> list[Json]:
         """The latest event of each, newest incident first. A `limit` of -1 means all."""
-        query = "SELECT latest FROM incidents WHERE open >= ? ORDER BY number DESC LIMIT ? OFFSET ?"
-        return [json.loads(text) for (text,) in self._rows(query, open_only, limit, offset)]
+        condition, values = (search or Search()).condition()
+        rows = self._rows(
+            f"SELECT latest FROM incidents WHERE open >= ? AND {condition} "
+            "ORDER BY number DESC LIMIT ? OFFSET ?",
+            *(open_only, *values, limit, offset),
+        )
+        return [json.loads(text) for (text,) in rows]
 
     def incident(self, id: str) -> Json | None:
-        """Every revision of one incident, and its exhibit."""
-        for (exhibit,) in self._rows("SELECT exhibit FROM incidents WHERE id = ?", id):
+        """Every revision of one incident, its exhibit, and the earlier ones that it resembles."""
+        query = "SELECT number, latest, exhibit FROM incidents WHERE id = ?"
+        for number, latest, exhibit in self._rows(query, id):
             events = self._rows("SELECT event FROM events WHERE id = ? ORDER BY revision", id)
             return {
                 "events": [json.loads(text) for (text,) in events],
                 "exhibit": exhibit and json.loads(exhibit),
+                "similar": self._similar(number, json.loads(latest)),
             }
         return None
 
@@ -122,15 +141,15 @@ class IncidentStore:
         self._rows("UPDATE outlets SET sent = ? WHERE name = ?", number, outlet)
 
     def prune(self, before: int) -> int:
-        """Delete closed incidents: old ones that are sent, and any past `MOST_CLOSED`.
+        """Delete closed incidents: old ones, if sent and unanswered, and any past `MOST_CLOSED`.
 
         Returns how many events went unsent.
         """
         with self._lock, self._db as db:
             (sent,) = db.execute("SELECT ifnull(min(sent), 1 << 62) FROM outlets").fetchone()
             db.execute(
-                "DELETE FROM incidents WHERE open = 0 AND (changed < ? AND id NOT IN "
-                "(SELECT id FROM events WHERE number > ?) OR number NOT IN "
+                f"DELETE FROM incidents WHERE open = 0 AND (changed < ? AND {_ANSWER} IS NULL "
+                "AND id NOT IN (SELECT id FROM events WHERE number > ?) OR number NOT IN "
                 "(SELECT number FROM incidents WHERE open = 0 ORDER BY number DESC LIMIT ?))",
                 (before, sent, MOST_CLOSED),
             )
@@ -138,6 +157,17 @@ class IncidentStore:
             unsent = db.execute(f"{orphans} AND number > ?", (sent,)).rowcount
             db.execute(orphans)
         return unsent
+
+    def _similar(self, number: int, event: Json) -> list[Json]:
+        """Those with an answer first, and then the newest."""
+        names = [suspect["channel"] for suspect in event.get("suspects", ())]
+        rows = self._rows(
+            f"SELECT latest FROM incidents WHERE {_SUSPECT} IN ({', '.join('?' * len(names))}) "
+            f"AND +number < ? ORDER BY {_ANSWER} IS NULL, +number DESC LIMIT ?",
+            *(*names, number, _MOST_COMPARED),
+        )
+        earlier = (json.loads(text) for (text,) in rows)
+        return list(islice((e for e in earlier if are_alike(event, e)), _MOST_SIMILAR))
 
     def _rows(self, statement: str, *values: object) -> list[Any]:
         with self._lock, self._db as db:

@@ -44,7 +44,11 @@ def test_events_and_checkpoints_are_stored_together_or_not_at_all(store):
 def test_an_id_stays_text(store):
     id = "x'; DROP TABLE events; --"
     store.commit(0, [event(id, 1)], {id: {"traces": []}}, {})
-    assert store.incident(id) == {"events": [event(id, 1)], "exhibit": {"traces": []}}
+    assert store.incident(id) == {
+        "events": [event(id, 1)],
+        "exhibit": {"traces": []},
+        "similar": [],
+    }
     assert store.incident("' OR ''='") is None
 
 
