@@ -57,6 +57,7 @@ def _table_options(
         include=tuple(include or ()),
         exclude=tuple(exclude or ()),
         states=dict(map(_state, state or ())),
+        units={},
     )
 
 

@@ -26,6 +26,9 @@ class TableOptions:
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     states: Mapping[str, float] = field(default_factory=dict)
+    step: int | None = None  # nanoseconds between the rows that a long table is given
+    units: dict[str, str] | None = None
+    """If given, each channel's unit is noted here, and later files are converted to it."""
 
 
 def find_zone(name: str) -> tzinfo:

@@ -27,7 +27,7 @@ _MONTH_NAMES = (
     "jul juil lug", "aug aoû ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic",
 )  # fmt: skip
 _MONTHS = {name: i for i, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-_ZONE_HOURS = {
+ZONE_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3,
     "jst": 9, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
 }  # fmt: skip
@@ -87,8 +87,8 @@ def parse_clock(text: str) -> tuple[timedelta, tzinfo | None]:
     if sign:
         offset = timedelta(hours=int(zone_hours), minutes=int(zone_minutes or 0))
         zone = timezone(offset if sign == "+" else -offset)
-    elif zone_name in _ZONE_HOURS:
-        zone = timezone(timedelta(hours=_ZONE_HOURS[zone_name]))
+    elif zone_name in ZONE_HOURS:
+        zone = timezone(timedelta(hours=ZONE_HOURS[zone_name]))
     elif zone_name:
         raise ValueError(text)
     microsecond = int((fraction or "").ljust(6, "0")[:6])
@@ -156,8 +156,8 @@ class StampReader:
     one that better continues the source's last two times.
     """
 
-    def __init__(self, zone: str = "UTC", day_first: bool | None = None) -> None:
-        self._zone = find_zone(zone)
+    def __init__(self, zone: str | tzinfo = "UTC", day_first: bool | None = None) -> None:
+        self._zone = find_zone(zone) if isinstance(zone, str) else zone
         self._day_first = day_first
         self._trend: dict[Hashable, tuple[int, int]] = {}  # the last time, and the last interval
 

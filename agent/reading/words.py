@@ -33,6 +33,10 @@ class Vocabulary:
         self._comma = "," if decimal_comma else "."
         self._words = _USUAL | {word.strip().casefold(): float(v) for word, v in states.items()}
 
+    def is_state(self, text: str) -> bool:
+        """Whether `text` is a word that stands for a number."""
+        return isfinite(self._words.get(text.strip().casefold(), nan))
+
     def value(self, text: str) -> float | None:
         """The number that `text` spells or stands for: NaN if missing, None if it is other text."""
         word = text.strip().casefold()

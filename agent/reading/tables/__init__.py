@@ -1,8 +1,8 @@
 """Files and data frames as rows of numbers.
 
 `text`, `workbooks` and `frames` give the cells of a file, and `layout` finds the table among them.
-`roles` says what each column is for, `numbers` and `times` read the columns, `long_form` turns
-samples into rows, and `table` runs these steps.
+`roles` says what each column is for, `contents` reads the columns with `numbers` and `times`,
+`channels` picks the channels, `long_form` turns samples into rows, and `table` runs these steps.
 """
 
 from collections.abc import Callable

@@ -80,4 +80,4 @@ def _sheet(file: IO[bytes], options: TableOptions) -> Sheet:
             raise InputError(f"this is {kind}: save the table as CSV, xlsx or Parquet")
     unpack = next((opener for magic, opener in _PACKED.items() if start.startswith(magic)), None)
     text = Text(unpack(file) if unpack else file, options.encoding, most_unpacked(size))
-    return find_table(text.lines, share_read, text.notices)
+    return find_table(text.lines, share_read, text.notices, text.blocks)

@@ -16,6 +16,7 @@ from agent.reading.tables.sheets import (
     Sheet,
     batch_rows,
     cell_text,
+    text_column,
     texts,
 )
 
@@ -81,11 +82,13 @@ def _column(series: pd.Series) -> Column:
     if kind == "M":
         zoned = isinstance(series.dtype, pd.DatetimeTZDtype)
         moments = (series.dt.tz_convert(None) if zoned else series).to_numpy("datetime64[us]")
-        return np.datetime_as_string(moments, timezone="UTC" if zoned else "naive").tolist()
+        spelled = np.datetime_as_string(moments, timezone="UTC" if zoned else "naive")
+        return text_column(np.where(np.isnat(moments), "", spelled).tolist())
     if kind == "m":
         return series.dt.total_seconds().to_numpy(np.float64)
     if kind in "iu" and not series.hasnans:
         return series.to_numpy()  # nanoseconds do not fit a float
     if kind in "iufb":
         return series.to_numpy(np.float64, na_value=np.nan)
-    return ["" if gap else cell_text(cell) for cell, gap in zip(series, series.isna(), strict=True)]
+    cells = zip(series, series.isna(), strict=True)
+    return text_column(["" if gap else cell_text(cell) for cell, gap in cells])

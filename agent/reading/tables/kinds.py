@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from enum import Enum, auto
+from functools import lru_cache
 
 from agent.errors import InputError
 from agent.reading.stamps import AmbiguousDateError, parse_date
@@ -23,6 +24,7 @@ class Kind(Enum):
     TEXT = auto()
 
 
+@lru_cache(1024)
 def kind_of(cell: str) -> Kind:
     cell = cell.strip()
     if (value := _USUAL.value(cell)) is not None:

@@ -3,17 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import chain
 from math import nan
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from agent.blocks import Floats
+from agent.blocks import Floats, Ints
 from agent.config.tables import TableOptions
 from agent.errors import InputError
-from agent.reading.tables.sheets import Column, listed
-from agent.reading.words import Vocabulary
+from agent.reading.tables.lexicon import Lexicon
+from agent.reading.tables.sheets import Column, distinct, texts
+from agent.reading.tables.units import conversion
 
 _SPACES = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{THIN SPACE}\u202f"
 _PLAIN = str.maketrans(
@@ -30,7 +33,9 @@ _NUMBER = re.compile(
     r" ?((?:[^\W\d_]|[%°$€£])[^\s,;|]{0,11})?"
 )
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or one and a bit
-_MOST_WORDS = 1000
+_ORDINARY = r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?$"
+_TRIED_CELLS = 20
+_THREADS = 2
 
 
 def split_number(cell: str) -> tuple[str, str, str, str] | None:
@@ -60,111 +65,120 @@ def _shown_mark(cells: Iterable[str]) -> str | None:
 
 
 class NumberColumn:
-    """Reads one column, and remembers what it could not read."""
+    """Reads one column, which in a long table holds many series, and counts what each holds."""
 
-    def __init__(self, name: str, vocabulary: Vocabulary, mark: str | None) -> None:
+    def __init__(self, name: str, lexicon: Lexicon, mark: str | None) -> None:
         self.name = name
         self.mark = mark
-        self.values = 0
-        self.unread: Counter[str] = Counter()
-        self._vocabulary = vocabulary
-        self._unit: str | None = None
+        self.numbers: Counter[int] = Counter()  # by series
+        self.words: dict[int, Counter[int]] = {}  # by series, then by place in the lexicon
+        self.units: dict[int, str] = {}  # the first of each series
+        self._lexicon = lexicon
 
-    @property
-    def is_text(self) -> bool:
-        return self.unread.total() > self.values
-
-    def read(self, cells: Column, lines: Sequence[int], usual_mark: str | None) -> Floats:
-        """`usual_mark` is that of the other columns, for numbers that leave it open."""
-        mark = self.mark or usual_mark
-        if isinstance(cells, np.ndarray):
-            values = cells.astype(np.float64)
-        elif (plain := _plain_numbers(cells, mark)) is not None:
-            values = plain
-        else:
-            values = self._spelled_numbers(cells, lines, mark)
-        finite = np.isfinite(values)
-        self.values += int(finite.sum())
-        return np.where(finite, values, nan)
-
-    def _spelled_numbers(
-        self, cells: Sequence[str], lines: Sequence[int], mark: str | None
+    def read(
+        self, cells: Column, values: Floats, lines: Sequence[int], series: Ints, mark: str | None
     ) -> Floats:
-        known: dict[str, float] = {}
-        for cell, count in Counter(cells).items():
-            number = split_number(cell)
+        """Fills in the `values` of cells that are no ordinary numbers. Words become tokens."""
+        finite = np.isfinite(values)
+        if not finite.all():
+            values = np.where(finite, values, nan)
+            if not isinstance(cells, np.ndarray):
+                rest = np.flatnonzero(~finite)
+                values[rest] = self._spelled(cells.take(rest), lines, rest, series[rest], mark)
+                finite = np.isfinite(values)
+        if series.any():
+            counts = np.bincount(series[finite])
+            self.numbers.update({i: int(counts[i]) for i in np.flatnonzero(counts).tolist()})
+        else:
+            self.numbers[0] += int(np.count_nonzero(finite))
+        return values
+
+    def _spelled(
+        self, column: Column, lines: Sequence[int], rows: Ints, series: Ints, mark: str | None
+    ) -> Floats:
+        """Each different cell of a series is read once, in order of appearance."""
+        cells, places = distinct(column)
+        pairs, first, inverse, counts = np.unique(
+            series * len(cells) + places, return_index=True, return_inverse=True, return_counts=True
+        )
+        values = np.full(len(pairs), nan)
+        for i in np.argsort(first).tolist():
+            owner, place = divmod(int(pairs[i]), len(cells))
+            number = split_number(cell := cells[place])
             if number and not mark and "," in number[1] and _EITHER.fullmatch(number[1]):
                 raise InputError(
-                    f"line {lines[cells.index(cell)]}: the comma of {cell!r} in column "
+                    f"line {lines[rows[first[i]]]}: the comma of {cell!r} in column "
                     f"{self.name!r} may mark decimals or thousands: pass --decimal comma or "
                     "--decimal point"
                 )
-            value = self._number(*number, mark) if number else self._vocabulary.value(cell)
+            value = self._number(*number, mark, owner) if number else self._lexicon.number(cell)
             if value is None:
-                rare = len(self.unread) >= _MOST_WORDS
-                self.unread["..." if rare else cell.strip()] += count
-            known[cell] = nan if value is None else value
-        return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
+                word = self._lexicon.enter(cell)
+                self.words.setdefault(owner, Counter())[word] += int(counts[i])
+                value = self._lexicon.token(word)
+            values[i] = nan if abs(value) == np.inf else value
+        return values[inverse]
 
     def _number(
-        self, sign: str, digits: str, exponent: str, unit: str, mark: str | None
+        self, sign: str, digits: str, exponent: str, unit: str, mark: str | None, series: int
     ) -> float | None:
-        if unit:
-            # Kilowatts among megawatts must not pass for the same thing.
-            self._unit = self._unit or unit
-            if unit != self._unit:
-                return None
+        factor = conversion(unit, self.units.setdefault(series, unit)) if unit else 1
+        if factor is None:
+            return None
         if exponent and _EITHER.fullmatch(digits):
             mark = digits[-4]
         mark = _own_mark(digits) or mark or "."
         digits = digits.replace(" ", "").replace("," if mark == "." else ".", "")
-        return float(sign + digits.replace(",", ".") + exponent)
+        value = float(sign + digits.replace(",", ".") + exponent)
+        return value if factor == 1 else float(f"{value * factor:.15g}")
 
 
-def _plain_numbers(cells: Sequence[str], mark: str | None) -> Floats | None:
-    """The quick way, for a column that holds nothing but ordinary numbers and empty cells."""
-    joined = "".join(cells)
-    if "_" in joined or (mark == "," and "." in joined):  # Python reads 1_2 as twelve
-        return None
+def _cast(column: Column, mark: str | None) -> Floats:
+    """The ordinary numbers, and NaN for every other cell."""
+    if isinstance(column, np.ndarray):
+        return column.astype(np.float64)
+    cells = column
     if mark == ",":
-        cells = [cell.replace(",", ".") for cell in cells]
-    if "" in cells:
-        cells = [cell or "nan" for cell in cells]
-    with suppress(ValueError):
-        return np.fromiter(map(float, cells), np.float64, len(cells))
-    return None
+        cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
+    for trial in range(2):
+        with suppress(pa.ArrowInvalid):
+            return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        if not trial:
+            cells = pc.utf8_trim_whitespace(cells)
+            cells = pc.if_else(pc.equal(cells, ""), None, cells)
+    ordinary = pc.if_else(pc.match_substring_regex(cells, _ORDINARY), cells, None)
+    return ordinary.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _has_comma(cells: pa.StringArray) -> bool:
+    data = cells.buffers()[2]
+    return data is not None and b"," in data.to_pybytes()
 
 
 class Numbers:
     """Reads the columns of values. Each has the decimal mark that it shows, else the others'."""
 
     def __init__(self, names: Sequence[str], options: TableOptions) -> None:
-        vocabulary = Vocabulary(options.states)
-        self._mark = {"point": ".", "comma": ",", None: None}[options.decimal]
-        self.columns = [NumberColumn(name, vocabulary, self._mark) for name in names]
+        self.lexicon = Lexicon(options.states)
+        mark = {"point": ".", "comma": ",", None: None}[options.decimal]
+        self.columns = [NumberColumn(name, self.lexicon, mark) for name in names]
 
-    def read(self, columns: Sequence[Column], lines: Sequence[int]) -> Floats:
+    def read(self, columns: Sequence[Column], lines: Sequence[int], series: Ints) -> Floats:
         """Shape (rows, columns)."""
         pairs = list(zip(self.columns, columns, strict=True))
-        for column, cells in pairs:
-            if not column.mark and not isinstance(cells, np.ndarray):
-                column.mark = _shown_mark(dict.fromkeys(cells))
+        unmarked = [(c, cells) for c, cells in pairs if not c.mark and isinstance(cells, pa.Array)]
+        # Where there is no comma, the mark decides nothing and is not worth a search.
+        search = any(column.mark == "," for column in self.columns)
+        search = search or any(_has_comma(cells) for _, cells in unmarked)
+        for column, cells in unmarked:
+            column.mark = _shown_mark(texts(cells.unique() if search else cells[:_TRIED_CELLS]))
         marks = {column.mark for column in self.columns} - {None}
         usual = marks.pop() if len(marks) == 1 else None
-        return np.column_stack([column.read(cells, lines, usual) for column, cells in pairs])
-
-    def notices(self) -> list[str]:
-        notices = []
-        if text := [column for column in self.columns if column.is_text]:
-            notices.append(
-                f"left out as text: {listed([column.name for column in text])}; to read words as "
-                "states, give each a number with --state WORD=NUMBER"
-            )
-        if mixed := [column for column in self.columns if column.unread and not column.is_text]:
-            words = list(dict.fromkeys(chain.from_iterable(column.unread for column in mixed)))
-            notices.append(
-                f"{sum(column.unread.total() for column in mixed)} cells of "
-                f"{listed([column.name for column in mixed])} are not numbers and count as "
-                f"missing: {listed(words)}"
-            )
-        return notices
+        chosen = [column.mark or usual for column in self.columns]
+        with ThreadPoolExecutor(_THREADS) as pool:  # pyarrow releases the interpreter's lock
+            casts = (pool.map if len(lines) > 1000 else map)(_cast, columns, chosen)
+            read = [
+                column.read(cells, values, lines, series, mark)
+                for (column, cells), values, mark in zip(pairs, casts, chosen, strict=True)
+            ]
+        return np.array(read).T

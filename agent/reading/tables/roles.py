@@ -11,7 +11,7 @@ from agent.config.tables import TableOptions
 from agent.errors import InputError
 from agent.reading.stamps import epoch_unit
 from agent.reading.tables.kinds import Kind, column_kind
-from agent.reading.tables.quality import says_good
+from agent.reading.tables.quality import find_qualities
 from agent.reading.tables.sheets import Sheet, listed
 from agent.reading.tables.times import is_time_name
 
@@ -19,14 +19,15 @@ LONGEST_NAME = 256
 _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|(?!\s)[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u202a-\u202e\ufeff]"
 )
-_VALUE = ("value", "val", "v", "_value", "reading", "wert", "messwert", "varvalue")
+_TYPE = "int|integer|long|float|double|dbl|real|num|numeric|bool|boolean|str|string|text|date"
+VALUE_NAME = re.compile(
+    rf"_?val(ue)?|v|reading|(mess)?wert|varvalue|({_TYPE})[ _]?v(al|alue)?|val(ue)?[ _]?({_TYPE})"
+)
 _TAG = (
     "tag", "tagname", "tag name", "tag_name", "tagid", "tag_id", "name", "channel", "sensor",
     "sensor_id", "signal", "variable", "parameter", "metric", "point", "_field", "varname",
 )  # fmt: skip
-_QUALITY = ("quality", "q", "status", "qualität", "validity")
-_QUALITY_OF = re.compile(r"(.+?)[ ._/:(-]+(?:quality|qualität|status|q)\)?")
-_TIME_WORD = re.compile("time|stamp|zeit", re.IGNORECASE)
+TIME_WORD = re.compile("time|stamp|zeit", re.IGNORECASE)
 _ROW_LABELS = ("", "#", "index", "row", "id", "no", "no.", "unnamed: 0", "__index_level_0__")
 
 
@@ -38,12 +39,8 @@ class Roles:
     time: tuple[int, ...]  # none, one, or a date and a time of day
     tags: tuple[int, ...]
     qualities: Mapping[int, int]  # the column of flags for each column of values that has one
-    values: tuple[int, ...]
-
-    @property
-    def has_one_value(self) -> bool:
-        """Whether a tag alone names the channel, because its column is just called "value"."""
-        return len(self.values) == 1 and self.names[self.values[0]].casefold() in _VALUE
+    others: tuple[int, ...]  # whatever may be a channel
+    values: tuple[int, ...]  # those of `others` that are just called "value", or "floatvalue"
 
 
 def clean_name(name: str) -> str:
@@ -54,58 +51,29 @@ def clean_name(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def find_roles(sheet: Sheet, options: TableOptions) -> Roles:
+def find_roles(sheet: Sheet, options: TableOptions, more_tags: Sequence[int] = ()) -> Roles:
+    """The roles that names and first cells show. `more_tags` were found from the whole table."""
     given = [clean_name(name) for name in sheet.names]
     plain = [name.casefold() for name in given]
     kinds = [column_kind(cells) for cells in sheet.head]
     time = _time_columns(given, kinds, sheet, options.time_field)
-    copies = (
-        _repeated_times(given, kinds, sheet, time[0]) if time and not options.time_field else []
-    )
-    rest = [i for i in range(len(given)) if i not in (*time, *copies)]
+    rest = [i for i in range(len(given)) if i not in time]
     if rest[:1] == [0] and _counts_rows(plain[0], sheet.head[0]) and any(given):
-        del rest[0]
-    names = _distinct(given, sheet.notices)
-    value = next((i for i in rest if plain[i] in _VALUE), None)
-    tags = tuple(_place(name, given) for name in options.name_fields if name in given)
-    if time and not tags:
-        tags = _tag_columns(sheet, plain, kinds, time, rest, value)
-    if not (time and tags) or value is None:
-        tags = tags if time else ()
-        qualities = _quality_columns(sheet, plain, rest)
-        taken = {*tags, *qualities.values()}
-        return Roles(names, time, tags, qualities, tuple(i for i in rest if i not in taken))
-    quality = next((i for i in rest if plain[i] in _QUALITY), None)
-    if unused := [names[i] for i in rest if i not in (*tags, value, quality)]:
-        sheet.notices.append(f"not used in a table of tags and values: {listed(unused)}")
-    return Roles(names, time, tags, {} if quality is None else {value: quality}, (value,))
-
-
-def _quality_columns(sheet: Sheet, names: list[str], rest: list[int]) -> dict[int, int]:
-    """As "flow" has "flow quality". The cells must agree, since "air quality" is a measurement."""
-    places = {names[i]: i for i in rest}
-    found = {}
-    for i in rest:
-        match = _QUALITY_OF.fullmatch(names[i])
-        stem = match[1] if match else "value" if names[i] == "quality" else None
-        flags = sheet.head[i]
-        if stem in places and len(set(flags)) <= 10 and says_good(flags):
-            found[places[stem]] = i
-    return found
-
-
-def _repeated_times(names: list[str], kinds: list[Kind], sheet: Sheet, first: int) -> list[int]:
-    """The further time columns of an export that gives each channel its own."""
-    others = [i for i in range(first + 2, len(names) - 1) if kinds[i] is Kind.DATE]
-    others = [i for i in others if _TIME_WORD.search(names[i]) and kinds[i - 1] is Kind.NUMBER]
-    for i in others:
-        if any(a != b and b for a, b in zip(sheet.head[first], sheet.head[i], strict=True)):
-            raise InputError(
-                f"the columns {listed([names[first], names[i]])} hold different times: export the "
-                "channels on shared times or as time, tag and value, or pass --time-field to use "
-                "one time for the whole row"
-            )
-    return others
+        rest = rest if 0 in more_tags else rest[1:]
+    values = [i for i in rest if VALUE_NAME.fullmatch(plain[i])]
+    tags = [given.index(name) for name in options.name_fields if name in given]
+    if not tags:
+        named = [i for i in rest if values and plain[i] in _TAG]
+        tags = sorted(
+            {*more_tags, *(i for i in named if not _is_measured(kinds[i], sheet.head[i]))}
+        )
+    tags = tags if time else []
+    rest = [i for i in rest if i not in tags]
+    values = [i for i in values if i in rest]
+    qualities = find_qualities(sheet, dict(enumerate(plain)), rest, values, bool(tags))
+    others = tuple(i for i in rest if i not in qualities.values())
+    names = unique_names(given, sheet.notices)
+    return Roles(names, time, tuple(tags), qualities, others, tuple(values))
 
 
 def _place(name: str, names: Sequence[str]) -> int:
@@ -130,16 +98,16 @@ def _time_columns(
     # "ts" may be a surface temperature, and "t" anything: they must behave like a time.
     short = [i for i, name in enumerate(names) if name.casefold() == "ts" or name == "t"]
     sure = [i for i in named if i not in short]
-    if found := [*sure, *clocks, *(i for i in short if _rises(_numbers(sheet.head[i])))]:
+    if found := [*sure, *clocks, *(i for i in short if _rises(numbers_in(sheet.head[i])))]:
         return (found[0],)
     for i, name in enumerate(names):
-        if (_TIME_WORD.search(name) or not (i or name)) and _are_epochs(_numbers(sheet.head[i])):
+        if (TIME_WORD.search(name) or not (i or name)) and _are_epochs(numbers_in(sheet.head[i])):
             sheet.notices.append(f"column {i + 1} was read as the time, counted from 1970")
             return (i,)
     return ()
 
 
-def _numbers(cells: Sequence[str]) -> list[float]:
+def numbers_in(cells: Sequence[str]) -> list[float]:
     try:
         return [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
@@ -162,34 +130,12 @@ def _counts_rows(name: str, cells: Sequence[str]) -> bool:
     return len(set(cells)) == len(cells)
 
 
-def _tag_columns(
-    sheet: Sheet,
-    names: list[str],
-    kinds: list[Kind],
-    time: tuple[int, ...],
-    rest: list[int],
-    value: int | None,
-) -> tuple[int, ...]:
-    """Those that are named as tags, and those that tell apart the rows of one time."""
-    named = [i for i in rest if names[i] in _TAG] if value is not None else []
-    tags = [i for i in named if not _is_measured(kinds[i], sheet.head[i])]
-    text = [i for i in rest if kinds[i] is Kind.TEXT and names[i] not in _QUALITY and i != value]
-
-    def distinct(columns: Sequence[int]) -> int:
-        return len(set(zip(*(sheet.head[i] for i in (*time, *columns)), strict=True)))
-
-    for i in text[:20]:
-        if i not in tags and 2 * distinct([*tags, i]) >= 3 * distinct(tags):
-            tags.append(i)
-    return tuple(sorted(tags))
-
-
 def _is_measured(kind: Kind, cells: Sequence[str]) -> bool:
     """A tag may be a number, but not one with decimals that never comes again."""
     return kind is Kind.NUMBER and 2 * len({c for c in cells if not c.isdecimal()}) > len(cells)
 
 
-def _distinct(names: list[str], notices: list[str]) -> list[str]:
+def unique_names(names: list[str], notices: list[str]) -> list[str]:
     taken, distinct, renamed = set(names), [], []
     seen: Counter[str] = Counter()
     for place, given in enumerate(names, 1):

@@ -3,14 +3,19 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from agent.blocks import DAY, SECOND, Ints
 from agent.config.tables import TableOptions
 from agent.errors import InputError
 from agent.reading.stamps import (
+    EARLIEST,
+    LATEST,
     TIME_NAMES,
     AmbiguousDateError,
     StampReader,
@@ -20,6 +25,8 @@ from agent.reading.stamps import (
     parse_date,
     to_number,
 )
+from agent.reading.tables.sheets import Column, Sheet, text_column, texts
+from agent.reading.tables.zones import named_zone, table_zone
 
 NO_TIME = np.iinfo(np.int64).min
 _UNITS = {
@@ -32,6 +39,7 @@ _UNITS = {
 }  # fmt: skip
 _NAMES = (*TIME_NAMES, "date", "zeit", "zeitstempel", "datum", "elapsed", "elapsed time")
 _QUALIFIED = re.compile(r"(.+?)[ _/(\[]+([\w/+:-]+)[)\]]?")
+_TIME_UNIT = re.compile(r".*time ?[(\[](\w+)[)\]]", re.IGNORECASE)
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[ _-]?(\d\d)(\d\d)(\d\d)?)?")
 _SERIAL_1970, _SERIAL_2100 = 25_569, 73_051  # spreadsheets count days from 1899-12-30
 
@@ -41,6 +49,8 @@ def is_time_name(name: str) -> bool:
     name = name.strip()
     if name.casefold() in _NAMES:
         return True
+    if name.casefold().startswith(("time", "date")) and named_zone(name):
+        return True
     if not (match := _QUALIFIED.fullmatch(name[:60])):
         return False
     stem, more = match[1], match[2].casefold()
@@ -49,12 +59,27 @@ def is_time_name(name: str) -> bool:
     return stem.casefold() in _NAMES and (more in _UNITS or more.startswith(("utc", "local")))
 
 
-def _named_unit(name: str, unit: str) -> int | None:
-    match = _QUALIFIED.fullmatch(name.strip()[:60])
-    return _UNITS.get(match[2].casefold() if match else unit.strip(" []()").casefold())
+def time_unit(sheet: Sheet, place: int) -> int | None:
+    """The unit of a column of elapsed times: in its name, or in a cell above it."""
+    if match := _QUALIFIED.fullmatch(sheet.names[place].strip()[:60]):
+        return _UNITS.get(match[2].casefold())
+    for cell in sheet.above(place):
+        match = _TIME_UNIT.fullmatch(cell[:60])
+        if unit := _UNITS.get((match[1] if match else cell.strip(" []()")).casefold()):
+            return unit
+    return None
 
 
-def settle_day_first(cells: Iterable[str]) -> bool | None:
+def stamp_cells(columns: Sequence[Column], places: Sequence[int]) -> Column:
+    """The times of a batch, from one column or from a date and a time of day."""
+    if len(places) == 1:
+        return columns[places[0]]
+    day, clock = (pc.utf8_trim_whitespace(text_column(columns[i])) for i in places)
+    day = pc.replace_substring_regex(day, "[T ]*00:00:00.*", "")
+    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(day, clock, " "))
+
+
+def _settle_day_first(cells: Iterable[str]) -> bool | None:
     """Whether the day comes first, by the first date that reads only one way.
 
     None if the order does not matter. Raises if it matters and no date shows it.
@@ -82,18 +107,28 @@ def settle_day_first(cells: Iterable[str]) -> bool | None:
 class TimeColumn:
     """Reads every cell in the way that the first cells call for."""
 
-    def __init__(self, name: str, unit: str, head: Sequence[str], options: TableOptions) -> None:
-        self.notices: list[str] = []
+    def __init__(self, sheet: Sheet, places: Sequence[int], options: TableOptions) -> None:
         self.complaint = ""  # about the first cell that is not a time
-        zone = "UTC" if "utc" in name.casefold() else options.timezone
+        self._places, self._notices = places, sheet.notices
+        head = texts(stamp_cells([text_column(sheet.head[i]) for i in places], range(len(places))))
+        head = [cell.strip() for cell in head if cell.strip()]
+        if options.day_first is None and any(cell[1:3].strip("0123456789.:") for cell in head):
+            cells = (texts(stamp_cells(batch.columns, places)) for batch in sheet.batches())
+            options = replace(options, day_first=_settle_day_first(chain.from_iterable(cells)))
+        zone = table_zone(sheet, places, options.timezone)
+        self._offset = zone.utcoffset(None)  # None if it varies
         self._stamps = StampReader(zone, options.day_first)
-        self._last = 0
-        self._read = self._choose(name, unit, [cell.strip() for cell in head if cell.strip()])
+        self._last: dict[int, int] = {}
+        self._scale = 0  # nanoseconds per unit, if the times are plain numbers
+        self._read = self._choose(sheet.names[places[0]], time_unit(sheet, places[0]), head)
 
-    def read(self, cells: Sequence[str], lines: Sequence[int], sources: Iterable[int]) -> Ints:
+    def read(self, columns: Sequence[Column], lines: Sequence[int], sources: Ints) -> Ints:
         """`NO_TIME` where a cell is not one. Each source has its own run of local times."""
+        cells = stamp_cells(columns, self._places)
+        with suppress(ValueError):  # which pyarrow's errors are too
+            return self._read_at_once(cells)
         times = []
-        for cell, line, source in zip(cells, lines, sources, strict=False):
+        for cell, line, source in zip(texts(cells), lines, sources.tolist(), strict=True):
             try:
                 times.append(self._read(cell.strip(), source))
             except (ValueError, OverflowError) as error:
@@ -102,7 +137,31 @@ class TimeColumn:
                 times.append(NO_TIME)
         return np.array(times, np.int64)
 
-    def _choose(self, name: str, unit: str, head: list[str]) -> Callable[[str, int], int]:
+    def _read_at_once(self, cells: Column) -> Ints:
+        """For sound epoch and ISO 8601 times. Raises ValueError for any others."""
+        cells = text_column(cells)
+        if self._scale:
+            cells[:1].cast(pa.int64())  # a cast that fails is slow, so one cell goes first
+            numbers, scale = cells.cast(pa.int64()).to_numpy(), self._scale
+        else:
+            zoned = parse_date(cells[0].as_py()).tzinfo is not None
+            if self._read != self._date or (self._offset is None and not zoned):
+                raise ValueError
+            kind, scale = pa.timestamp("us", "UTC" if zoned else None), 1000
+            cells[:1].cast(kind)
+            numbers = cells.cast(kind).cast(pa.int64()).to_numpy()
+            if self._offset and not zoned:
+                numbers = numbers - round(self._offset.total_seconds() * 1e6)
+        if int(numbers.min()) * scale < EARLIEST or int(numbers.max()) * scale > LATEST:
+            raise ValueError
+        return numbers * scale
+
+    def _choose(
+        self, name: str, named_unit: int | None, head: list[str]
+    ) -> Callable[[str, int], int]:
+        if head and all(cell[4:5] == "-" for cell in head):
+            return self._date
+
         def mostly(count: int) -> bool:
             return 2 * count > len(head)
 
@@ -111,7 +170,6 @@ class TimeColumn:
             with suppress(ValueError):
                 numbers.append(to_number(cell))
         numbers = sorted(number for number in numbers if abs(number) < 1e19)
-        named_unit = _named_unit(name, unit)
         if not named_unit and mostly(sum(bool(_COMPACT.fullmatch(cell)) for cell in head)):
             return self._compact
         if mostly(sum(bool(re.match(r"\d\d?:\d\d", cell)) for cell in head)):
@@ -119,10 +177,10 @@ class TimeColumn:
         if not mostly(len(numbers)):
             return self._date
         if not named_unit and _are_serials(numbers, name):
-            self.notices.append(f"the numbers in {name!r} were read as a spreadsheet's dates")
+            self._notices.append(f"the numbers in {name!r} were read as a spreadsheet's dates")
             return self._serial
-        scale = named_unit or epoch_unit(numbers[len(numbers) // 2])
-        return lambda cell, _source: from_number(to_number(cell), scale)
+        self._scale = named_unit or epoch_unit(numbers[len(numbers) // 2])
+        return lambda cell, _source: from_number(to_number(cell), self._scale)
 
     def _date(self, cell: str, source: int) -> int:
         return self._stamps.read(self._stamps.parse(cell), source)
@@ -139,11 +197,12 @@ class TimeColumn:
         seconds = round(seconds) if abs(seconds - round(seconds)) <= blur else round(seconds, 3)
         return self._date(str(np.datetime64(from_number(seconds, SECOND), "ns")), source)
 
-    def _clock(self, cell: str, _source: int) -> int:
+    def _clock(self, cell: str, source: int) -> int:
         """A time of day alone lies on the day that puts it nearest the time before it."""
         time = round(parse_clock(cell.casefold())[0].total_seconds() * 1e6) * 1000
-        self._last = time + (self._last - time + DAY // 2) // DAY * DAY if self._last else time
-        return from_number(self._last, 1)
+        last = self._last.get(source, time)
+        self._last[source] = time + (last - time + DAY // 2) // DAY * DAY
+        return from_number(self._last[source], 1)
 
 
 def _are_serials(numbers: list[float], name: str) -> bool:

@@ -8,6 +8,7 @@ import pytest
 
 from agent.blocks import SECOND
 from agent.errors import InputError
+from agent.reading.states import is_state_number, state_number
 from agent.reading.tables import to_block
 
 
@@ -38,7 +39,11 @@ def seconds(table):
             [1234.5, 1e3, -2.5, -3.5, 15e-4],
         ),
         (["\uff11\uff12\uff0e\uff15", "3"], [12.5, 3]),
-        (["5 kW", "6 kW", "7 MW"], [5, 6, nan]),
+        (["5 kW", "6 kW", "7 MW"], [5, 6, 7000]),
+        (["900 W", "1.04 kW", "5 mW", "3 V"], [900, 1040, 0.005, nan]),
+        (["1.5 GiB", "512 MiB", "2 GiB"], [1.5, 0.5, 2]),
+        (["950 ms", "1.2 s", "2 min", "40 µs"], [950, 1200, 120_000, 0.04]),
+        (["5 m²", "1 km²", "20 °C"], [5, 1e6, nan]),
         (["1", "1_2", "3"], [1, nan, 3]),
         (["OPEN", "closed", "Open"], [1, 0, 1]),
     ],
@@ -53,11 +58,76 @@ def test_an_unknown_word_among_numbers_is_missing_and_named(table_of):
     assert "'Frozen'" in table.notices[0]
 
 
-def test_a_text_column_is_left_out_until_its_words_have_numbers(table_of):
+def test_a_later_file_is_converted_to_the_units_of_the_first(table_of):
+    units = {}
+    assert values(table_of(column("900 W", "950 W"), units=units)) == [900, 950]
+    assert values(table_of(column("1.5 kW", "990 W"), units=units)) == [1500, 990]
+
+
+def test_each_series_of_a_long_table_has_its_own_unit(table_of):
+    text = "time,tag,value\n0,p,900 W\n0,f,50 Hz\n1,p,1.1 kW\n1,f,51 Hz\n"
+    assert values(table_of(text)) == [900, 50, 1100, 51]
+
+
+def test_text_states_have_the_same_numbers_in_every_file(table_of):
+    idle, cip, error = map(state_number, ("idle", "cip", "error"))
+    words = ["RUN"] * 6 + ["IDLE"] * 6 + ["", "CIP", "CIP", "ERROR"]
+    expected = [1] * 6 + [idle] * 6 + [nan, cip, cip, error]
+    assert values(table_of(column(*words, name="filler"))) == expected
+    assert values(table_of(column("Cip", "Idle", name="mode"))) == [cip, idle]
+    assert is_state_number(np.array([idle, cip, 1, nan, -9999])).tolist() == [1, 1, 0, 0, 0]
+
+
+def test_a_long_table_may_hold_states_beside_numbers(table_of):
+    rows = [f"{t},flow,{t}.5\n{t},line,{'IDLE' if t < 6 else 'CIP'}" for t in range(12)]
+    block = to_block(table_of("\n".join(["time,tag,value", *rows])))
+    assert block.values[[0, -1]].tolist() == [
+        [0.5, state_number("IDLE")],
+        [11.5, state_number("CIP")],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "word"),
+    [
+        ("plant", lambda i: "North"),
+        ("label", lambda i: "normal" if i < 150 else "attack"),
+        ("operator", lambda i: "Ann" if i < 150 else "Bob"),
+        ("ref", lambda i: f"B2026-{i // 50}"),
+        ("uid2", lambda i: f"x{i}"),
+        ("log", lambda i: f"the valve was checked by shift {i // 100}"),
+    ],
+)
+def test_labels_ids_and_free_text_are_no_channels(table_of, name, word):
+    table = table_of(column(*(f"{i}.5;{word(i)}" for i in range(300)), name=f"a;{name}"))
+    assert table.channels == ("a",)
+    assert "--state" in table.notices[0]
+    assert not table.losses
+
+
+def test_words_that_are_given_numbers_keep_them(table_of):
     text = column("1;AUTO", "2;HAND", "3;AUTO", name="a;mode")
-    assert table_of(text).channels == ("a",)
-    assert "--state" in table_of(text).notices[0]
     assert values(table_of(text, states={"auto": 2, "hand": 0})) == [1, 2, 2, 0, 3, 2]
+
+
+@pytest.mark.parametrize(
+    ("header", "hours"),
+    [
+        ('"Date Time, GMT-07:00",a', 7),
+        ("Time (UTC+1),a", -1),
+        ("Timestamp [UTC+05:30],a", -5.5),
+        ("Time (America/New_York),a", 5),
+        ("Time (EST),a", 5),
+        ("time,a\nUTC-3,bar", 3),
+        ("Time zone:,Europe/Berlin\n\ntime,a", -1),
+        ("# UTC offset: -06:00\ntime,a", 6),
+        ("Time (UTC),a", 0),
+    ],
+)
+def test_a_zone_in_the_header_is_applied(table_of, header, hours):
+    text = header + "\n2026-01-01 00:00:00,1.5\n2026-01-01 00:01:00,2.5\n"
+    for table in table_of(text), table_of(text.replace("2026-01-01", "1 Jan 2026")):
+        assert (table.channels, table.times[0] / SECOND) == (("a",), 1767225600 + 3600 * hours)
 
 
 def test_a_comma_that_may_mark_thousands_names_the_flag(table_of):

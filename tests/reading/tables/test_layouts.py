@@ -65,11 +65,92 @@ def test_a_channels_own_quality_column_is_applied_and_is_no_channel(table_of):
     np.testing.assert_equal(block.values, [[5, nan, 1, 41], [nan, 6, 2, 43]])
 
 
-def test_a_time_column_for_each_channel_must_agree(table_of):
-    text = "a Time,a,b Time,b\n2026-01-01 00:00,1,2026-01-01 00:00,2\n2026-01-01 00:01,3,{},4\n"
-    assert table_of(text.format("2026-01-01 00:01")).channels == ("a", "b")
-    with pytest.raises(InputError, match="'a Time', 'b Time' hold different times"):
-        table_of(text.format("2026-01-01 00:07"))
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("a Time,a,b Time,b", "{s},{a},{t},{b}"),
+        (",a,,b", "{s},{a},{t},{b}"),
+        ("a,,b,", "{s},{a},{t},{b}"),
+        ("a,,,b,\nTimestamp,Value,,Timestamp,Value", "{s},{a},,{t},{b}"),
+        ("a Time,Value,Quality,b Time,Value,Quality", "{s},{a},Good,{t},{b},Good"),
+        ("a,Time,b,Time", "{a},{s},{b},{t}"),
+        ("Date,Time,a,Date,Time,b", "{s:%Y-%m-%d,%X},{a},{t:%Y-%m-%d,%X},{b}"),
+        ("Time [s],a,Time [s],b", "{i}0,{a},{j}0,{b}"),
+    ],
+)
+def test_each_channel_may_have_a_time_column_of_its_own(table_of, header, row):
+    times = pd.date_range("2026-01-01", periods=60, freq="10s")
+    rows = [
+        row.format(s=times[i], t=times[2 * i], i=i, j=2 * i, a=i + 0.5, b=-i) for i in range(30)
+    ]
+    block = to_block(table_of("\n".join([header, *rows])))
+    assert (block.channels, block.step) == (("a", "b"), 10 * SECOND)
+    np.testing.assert_equal(block.values[:3], [[0.5, 0], [1.5, nan], [2.5, -1]])
+    assert block.times[-1] - block.times[0] == 580 * SECOND
+
+
+def test_a_date_among_the_values_is_no_time_column(table_of):
+    rows = [f"2026-01-01 00:00:{i:02},{i}.5,2025-06-01,{i}" for i in range(30)]
+    table = table_of("\n".join(["time,a,serviced,b", *rows]))
+    assert (table.channels, len(table)) == (("a", "b"), 30)
+
+
+_PREAMBLES = {
+    "long": "".join(f"Setting {i},{i}\n" for i in range(400)) + "time,a,b",
+    "as wide as the table": "Operator,Site,Rig\nAnn,North,Two\n\ntime,a,b",
+    "with a date first": "Started,Operator,Rig\n2026-01-01 00:00,Ann,Two\n\ntime,a,b",
+    "with numbers": "Gain,Offset\n1,0.5\n2,0.25\n3,0.125\n[Data]\ntime,a,b\ns,V,A",
+    "with other separators": "a;b;c;d\n" * 70 + "time,a,b",
+    "of a data logger": "TOA5,Mast,CR1000,5309,Std.32,CPU:x.CR1\nTIMESTAMP,a,b\nTS,V,A\n,Avg,Smp",
+    "of LabVIEW": "Channels,2,\nSamples,90,90\nDate,2026/01/01,2026/01/01\n"
+    "Time,08:00:00,08:00:00\nY_Unit_Label,Volts,Volts\n***End_of_Header***,,\nTime,a,b",
+}
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize("preamble", _PREAMBLES)
+def test_the_header_is_found_under_a_preamble(table_of, preamble, dated):
+    times = pd.date_range("2026-01-01", periods=90, freq="1s") if dated else range(90)
+    rows = [f"{time},{i}.5,{-i}.25" for i, time in enumerate(times)]
+    table = table_of("\n".join([_PREAMBLES[preamble], *rows]))
+    assert (table.channels, len(table), table.timed) == (("a", "b"), 90, True)
+
+
+@pytest.mark.parametrize(
+    ("header", "good", "bad"),
+    [
+        ("a,a_qc,b,b_qc", 1, 4),
+        ("a,Quality,b,Quality", 192, 0),
+        ("a,Status,b,Status", "Good", "Bad"),
+        ("a,a QualityCode,b,b QualityCode", 0, 1),
+    ],
+)
+def test_flags_beside_each_value_are_applied(table_of, header, good, bad):
+    rows = [f"{t},{t}.5,{bad if t == 2 else good},7.5,{good}" for t in range(9)]
+    block = to_block(table_of("\n".join([f"time,{header}", *rows])))
+    assert block.channels == ("a", "b")
+    assert np.argwhere(np.isnan(block.values)).tolist() == [[2, 0]]
+
+
+def test_fast_tags_set_the_step_unless_they_bring_few_samples(table_of):
+    def text(slow):
+        rows = [f"{t},fast,{t}" for t in range(0, 600, 10)]
+        rows += [f"{t},slow{n},1" for n in range(slow) for t in range(0, 600, 60)]
+        return "\n".join(["time,tag,value", *rows])
+
+    assert (len(table_of(text(20))), table_of(text(20)).losses) == (60, ())
+    assert "--step 10s" in table_of(text(60)).losses[0]
+    assert len(table_of(text(60), include=("fast",))) == 60
+    assert len(table_of(text(60), step=10 * SECOND)) == 60
+
+
+def test_odd_rows_far_into_a_large_file_are_handled_as_near_its_top(table_of):
+    rows = [f"{t},{t}.5,{'0' * 90}" for t in range(50_000)]
+    rows[48_000:48_000] = ["# restarted,,", "time,a,b", ",,", ""]
+    table = table_of("\n".join(["time,a,b", *rows]))
+    assert (len(table), table.notices) == (50_000, ())
+    with pytest.raises(InputError, match="line 50006 has 4 cells"):
+        table_of("\n".join(["time,a,b", *rows, "1,2,3,4"]))
 
 
 @pytest.mark.parametrize("header", ["", "t_stamp,a\n"])
@@ -110,6 +191,7 @@ _REFUSED = {
     "the file is empty": " \n\n",
     "no rows of numbers": "time,a,b\n",
     "line 14 has 5 cells": CLEAN + "2026-02-13 00:06:00,1,2,3,4\n",
+    "line 14 is the header of a table": CLEAN + FRAME.iloc[:, ::-1].to_csv(),
     "line 3 has a quotation mark": CLEAN.replace("1203.75", '"1203.75'),
     "line 3: 'soon' is not a time": "time,a\n" + "2026-01-01 00:00,1\nsoon,2\n" * 9,
     "repeat the time before them": "time,a\n" + "2026-01-01 00:00,1\n" * 20,

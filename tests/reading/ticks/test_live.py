@@ -62,10 +62,16 @@ def test_a_drifting_clock_loses_no_row(drift):
 
 def test_channels_at_different_rates():
     events = [sent(t, a=t, b=t) for t in range(40)] + [sent(t, slow=t) for t in range(0, 40, 10)]
-    run = Run(events + [sent(t / 5, fast=t / 5) for t in range(200)], None)
+    run = Run(events + [sent(t / 5, fast=t / 5) for t in range(200)])
     assert run.seconds == run["a"] == run["fast"] == list(range(40))
     assert run["slow"] == same(nan if t % 10 else t for t in range(40))
     assert run.drops == {"faster than the step": 160}
+
+
+def test_without_a_step_the_fast_channels_keep_their_samples():
+    events = [sent(t, a=t, b=t, c=t) for t in range(0, 100, 10)]
+    run = Run(events + [sent(t, fast=t) for t in range(100)], None)
+    assert (run["fast"], run.drops) == (list(range(100)), {})
 
 
 def test_complete_ticks_do_not_wait():
