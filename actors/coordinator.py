@@ -11,10 +11,11 @@ from typing import Any
 import ray
 from threadpoolctl import threadpool_limits
 
-from actors.parcel import Parcel
+from actors.copies import Copy
 from actors.process import start_actor
 from agent.config.site import Site
-from agent.live.retraining import Attempt, Request, retrain
+from agent.engine.trainer import Attempt, Request
+from agent.live import jobs
 
 _Worker = tuple[str, int]  # node and process
 
@@ -31,11 +32,11 @@ def _training_thread() -> ThreadPoolExecutor:
 
 
 @ray.remote(num_cpus=1, max_retries=5, scheduling_strategy="SPREAD")
-def train_block(function: Callable[[Any], Any], job: Any) -> tuple[_Worker, Parcel]:
+def train_block(function: Callable[[Any], Any], job: Any) -> tuple[_Worker, Copy]:
     """A worker needs no file: each job holds its targets and their screened inputs."""
     with threadpool_limits(1):
         result = _training_thread().submit(function, job).result()
-    return (ray.get_runtime_context().get_node_id(), os.getpid()), Parcel(result)
+    return (ray.get_runtime_context().get_node_id(), os.getpid()), Copy(result)
 
 
 class CoordinatorActor:
@@ -52,16 +53,16 @@ class CoordinatorActor:
     def train(self, site: Site, request: Request) -> Attempt:
         self._workers = set()
         workers = site.ray.workers or int(ray.cluster_resources().get("CPU", 1))
-        attempt = retrain(site, request, partial(self._spread, workers))
+        attempt = jobs.train(site, request, partial(self._spread, workers))
         return replace(attempt, workers=len(self._workers))
 
     def _spread(
-        self, workers: int, function: Callable[[Any], Any], jobs: Iterable[Any]
+        self, workers: int, function: Callable[[Any], Any], work: Iterable[Any]
     ) -> Iterator[Any]:
         """Two jobs for each worker keep them all busy, and bound the memory."""
         flight: deque[Any] = deque()
-        for job in jobs:
-            flight.append(train_block.remote(function, Parcel(job)))
+        for job in work:
+            flight.append(train_block.remote(function, Copy(job)))
             if len(flight) > 2 * workers:
                 yield self._result(flight.popleft())
         while flight:

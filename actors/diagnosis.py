@@ -1,19 +1,17 @@
-"""The diagnosis actor: it feeds the group actors from the journal, and judges what they find."""
+"""The diagnosis actor: it turns the engines, which feed the group actors and judge the result."""
 
 import threading
 import time
-from concurrent.futures import Future
 from contextlib import closing
-from functools import partial
 from typing import Any
 
-from actors.parcel import Parcel
+from actors.executor import RayExecutor
 from actors.process import start_actor
 from agent.config.site import Site
+from agent.engine.status import EngineStatus
 from agent.errors import InputError
 from agent.incidents.events import Action
-from agent.live.pipeline import Pipeline
-from agent.live.status import PipelineStatus
+from agent.live.engines import Engines
 from agent.storage.directory import StateDirectory
 
 _POLL_SECONDS = 0.01
@@ -27,28 +25,27 @@ class DiagnosisActor:
         start_actor()
         self._lock = threading.Lock()
         self._stopping, self._answered = threading.Event(), threading.Event()
-        self._pipeline: Pipeline | None = None
-        self._status: PipelineStatus | None = None
+        self._engines: Engines | None = None
+        self._status: EngineStatus | None = None
 
     def __repr__(self) -> str:
         return "ranks suspects and keeps the incidents"
 
     def run(self, site: Site, groups: list[Any], coordinator: Any, _proven: bool) -> None:
         """Turn the journal into incidents until `stop`."""
-        scorers = [partial(self._call, group.score) for group in groups]
-        trainer = partial(self._call, coordinator.train, site)
+        executor = RayExecutor(site, groups, coordinator, self._answered.set)
         with (
             StateDirectory(site.state_dir).turn_of("diagnosis"),
-            closing(Pipeline(site, scorers, trainer, time.time_ns())) as pipeline,
+            closing(Engines(site, executor, time.time_ns())) as engines,
         ):
-            self._pipeline = pipeline
+            self._engines = engines
             try:
-                self._turn_until_stopped(pipeline)
+                self._turn_until_stopped(engines)
             finally:
                 with self._lock:
-                    self._pipeline = None
+                    self._engines = None
 
-    def status(self) -> tuple[PipelineStatus | None, None]:
+    def status(self) -> tuple[EngineStatus | None, None]:
         return self._status, None
 
     def act(self, action: Action) -> None:
@@ -62,23 +59,18 @@ class DiagnosisActor:
     def stop(self) -> None:
         self._stopping.set()
 
-    def _turn_until_stopped(self, pipeline: Pipeline) -> None:
+    def _turn_until_stopped(self, engines: Engines) -> None:
         next_status = 0.0
         while not self._stopping.is_set():
             self._answered.clear()
             with self._lock:
-                pipeline.turn(time.time_ns())
+                engines.turn(time.time_ns())
                 if time.monotonic() >= next_status:
-                    self._status = pipeline.status(time.time_ns())
+                    self._status = engines.status(time.time_ns())
                     next_status = time.monotonic() + _STATUS_SECONDS
             self._answered.wait(_POLL_SECONDS)
 
-    def _running(self) -> Pipeline:
-        if self._pipeline is None:
+    def _running(self) -> Engines:
+        if self._engines is None:
             raise InputError("the agent is starting: try again in a moment")
-        return self._pipeline
-
-    def _call(self, method: Any, *arguments: object) -> Future[Any]:
-        future = method.remote(*map(Parcel, arguments)).future()
-        future.add_done_callback(lambda _: self._answered.set())
-        return future
+        return self._engines

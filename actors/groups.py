@@ -1,9 +1,9 @@
 """A group actor: the detectors of one metric group, or of several past `[ray] group_actors`."""
 
-from actors.parcel import Parcel
+from actors.copies import Copy
 from actors.process import start_actor
 from agent.config.detection import Detection
-from agent.live.scoring import Scorer, Work
+from agent.engine.scoring import Scorer, Work
 
 
 def group_actor_name(groups: tuple[str, ...]) -> str:
@@ -21,5 +21,5 @@ class GroupActor:
     def __repr__(self) -> str:
         return f"scores the ticks of {', '.join(self._groups)}"
 
-    def score(self, batch: list[Work]) -> Parcel:
-        return Parcel(self._scorer.score(batch))
+    def score(self, batch: list[Work]) -> Copy:
+        return Copy(self._scorer.score(batch))

@@ -30,7 +30,7 @@ class Restarts:
         self._asked: Future[dict[str, int]] | None = None
         self._asked_at = 0.0
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         """Never blocks, though Ray may not answer."""
         now = time.monotonic()
         if self._asked and self._asked.done():

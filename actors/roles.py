@@ -14,8 +14,9 @@ from actors.diagnosis import DiagnosisActor
 from actors.gateway import GatewayActor
 from actors.groups import GroupActor, group_actor_name
 from agent.config.site import Site
+from agent.engine.status import EngineStatus
 from agent.errors import InputError
-from agent.live.status import IntakeStatus, PipelineStatus
+from agent.live.status import IntakeStatus
 from agent.storage.directory import StateDirectory
 
 log = logging.getLogger(__name__)
@@ -34,8 +35,8 @@ def cause_of(error: BaseException) -> BaseException:
     return error
 
 
-class Role(Generic[S]):
-    """An actor whose `run` recovers from the disk each time, and is called again when it fails.
+class Supervisor(Generic[S]):
+    """Calls an actor's `run`, which recovers from the disk each time, again when it fails.
 
     What it needs comes as `arguments` of `run`. Ray may have lost a constructor's by the restart.
     """
@@ -50,7 +51,7 @@ class Role(Generic[S]):
         self._failure: str | None = None
         self._retry_at = self._asked_at = 0.0
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         """Never blocks. Raises `InputError` if only a change of the configuration can help."""
         if self._run and self._run.done():
             self._failed(self._run.exception() or RuntimeError("it stopped"))
@@ -88,7 +89,7 @@ class Role(Generic[S]):
 
 def start_roles(
     site: Site, client_id: str, password: SecretStr | None
-) -> tuple[Role[IntakeStatus], Role[PipelineStatus]]:
+) -> tuple[Supervisor[IntakeStatus], Supervisor[EngineStatus]]:
     """The gateway and the diagnosis, which holds the other actors.
 
     Those that use the state directory stay on this node. Groups go to any, and move if it dies.
@@ -106,8 +107,8 @@ def start_roles(
     ]
     diagnosis = _actor(DiagnosisActor, "diagnosis", max_concurrency=4, **here).remote()
     return (
-        Role("gateway", gateway, site, client_id, password),
-        Role("diagnosis", diagnosis, site, groups, coordinator),
+        Supervisor("gateway", gateway, site, client_id, password),
+        Supervisor("diagnosis", diagnosis, site, groups, coordinator),
     )
 
 

@@ -1,4 +1,4 @@
-"""The running site, as its own process sees it: it tends the actors and speaks for them."""
+"""The running site, as its own process sees it: it supervises the actors and reports on them."""
 
 import logging
 import sqlite3
@@ -22,7 +22,7 @@ from agent.console.outlet import Outlet
 from agent.errors import InputError
 from agent.incidents.events import Action, Json
 from agent.live.commands import obey
-from agent.live.models import Models
+from agent.live.models import SiteModels
 from agent.live.notices import Notices
 from agent.live.status import compose
 from agent.live.view import Status
@@ -56,7 +56,7 @@ class LiveSite:
         password = site.mqtt.password()
         self._publisher = Publisher(site, f"{client_id}-out", password, store, self._status)
         self._gateway, self._diagnosis = start_roles(site, client_id, password)
-        self._models, self._gauges = Models(self._directory), Gauges()
+        self._models, self._gauges = SiteModels(site), Gauges()
         self._notices, self._restarts = Notices(log), Restarts(cluster.logs)
         self._commands = ThreadPoolExecutor(1, "commands")
         self._command_slots = threading.Semaphore(_MOST_COMMANDS)
@@ -90,9 +90,8 @@ class LiveSite:
         return self._store.incident(id)
 
     def graph(self) -> list[tuple[Channel, Channel, float]]:
-        in_use = self._status["model"]
-        model = self._models.get(in_use["version"]) if in_use else None
-        return model.edges() if model else []
+        engines = self._diagnosis.status
+        return self._models.get(engines.versions if engines else {}).edges()
 
     def act(self, action: Action) -> Json:
         self._ask(self._diagnosis.actor.act.remote(action))
@@ -134,9 +133,9 @@ class LiveSite:
             self._command_slots.release()
 
     def _report(self) -> None:
-        self._gateway.tend()
-        self._diagnosis.tend()
-        self._restarts.tend()
+        self._gateway.poll()
+        self._diagnosis.poll()
+        self._restarts.poll()
         parts = (self._restarts, self._gateway, self._diagnosis)
         problems = [part.problem for part in parts] + self._publisher.problems
         problems += [outlet.problem for outlet in self._outlets]

@@ -12,25 +12,25 @@ import pandas as pd
 from agent.blocks import SECOND
 from agent.config.detection import Detection, amended
 from agent.diagnosing.diagnosis import Verdict
+from agent.engine.trainer import Reference
 from agent.errors import InputError
 from agent.incidents.events import Event
 from agent.reading.samples import Rows
 from agent.reading.tables import Table, from_frame
 from agent.reading.tables.sheets import listed
-from agent.scanning.engine import Normal
-from agent.scanning.stream import RowStream
+from agent.scanning.stream import GROUP, RowStream
 from agent.scanning.tables import TableScan, learn
 
 
 class Model:
     """What `fit` has learnt. Scanning never changes it, so it can serve any number of scans."""
 
-    def __init__(self, normal: Normal, settings: Detection) -> None:
+    def __init__(self, normal: Reference, settings: Detection) -> None:
         self._normal, self._settings = normal, settings
 
     @property
     def channels(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for b in self._normal.blocks for name in b.channels))
+        return self._normal.channels(GROUP)
 
     def edges(self) -> pd.DataFrame:
         """The causal graph: the past of each `source` helps to forecast its `target`."""
@@ -129,9 +129,9 @@ class Watcher:
         return Reading(*_plain(outcome.verdicts[0]), tuple(e.to_json() for e in outcome.events))
 
 
-def _prepared(model: Model | None, settings: dict[str, object]) -> tuple[Detection, Normal]:
+def _prepared(model: Model | None, settings: dict[str, object]) -> tuple[Detection, Reference]:
     if model is None:
-        return amended(Detection(), **settings), Normal()
+        return amended(Detection(), **settings), Reference()
     if settings:
         raise InputError(f"a model keeps its settings: give {', '.join(settings)} to fit instead")
     return model._settings, model._normal

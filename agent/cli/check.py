@@ -16,10 +16,10 @@ def check(
     from actors.mqtt import new_client
     from agent.config.loading import load_site
     from agent.console.notifier import services
-    from agent.live.meaning import meaning
+    from agent.live.explaining import explain
 
     site = load_site(config)
     site.mqtt.password()
     new_client(site.mqtt)  # which reads the certificates
     services(site.notifications)
-    print("\n".join([*meaning(site), f"{config} is valid."]))
+    print("\n".join([*explain(site), f"{config} is valid."]))

@@ -54,14 +54,14 @@ def scan(
     from rich.console import Console
     from rich.progress import Progress
 
-    from agent.scanning.engine import Normal
+    from agent.engine.trainer import Reference
     from agent.scanning.results import folder_names, write_results
     from agent.scanning.tables import TableScan, learn
 
     for file in (*(reference or ()), *files):
         if not file.exists():
             raise InputError(f"cannot read {file}: there is no such file")
-    normal, terminal = Normal(), Console(stderr=True)
+    normal, terminal = Reference(), Console(stderr=True)
     for file, name in zip(files, folder_names(files), strict=True):
         with Progress(console=terminal, transient=True, disable=not terminal.is_terminal) as bar:
             table = _read(file, options, bar)

@@ -29,11 +29,11 @@ class Detection(Section):
     lags: int = Field(default=3, ge=1, le=24)
     seasons: tuple[Duration, ...] | None = None
     """Periods such as an orbit or a day. Left out, they are found from the data."""
-    warmup: int = Field(default=300, ge=100)
-    """Ticks that the first model needs when there is no reference."""
+    warmup: Annotated[Length, at_least(100), AS_WRITTEN] = Length(300, fewest=100)
+    """The data that the first model needs when there is no reference."""
     retrain: Duration = Field(default=parse_duration("1d"), gt=0)
-    history: int = Field(default=20_000, ge=100)
-    """The most ticks per group that a model is trained on."""
+    history: Annotated[Length, at_least(100), AS_WRITTEN] | None = None
+    """How far back training reaches, or the most ticks per group that it uses."""
     solver: SolverName = "shotgun"
     refit: RefitName = "ggm-c"
     """How diagnosis relearns the graph round an anomaly."""

@@ -1,5 +1,6 @@
 """A `[[groups]]` table: one metric group, with its normal data and its planned work."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Self
 
@@ -16,6 +17,12 @@ from agent.errors import InputError
 def _fit_for_topics(name: str) -> str:
     if not 0 < len(name) <= 64 or not name.isprintable() or set(name) & set("/+#\\"):
         raise InputError(f"{name!r} must be 1 to 64 printable characters, without / \\ + or #")
+    return name
+
+
+def _fit_for_ids(name: str) -> str:
+    if not re.fullmatch(r"[\w-]{0,64}", name, re.ASCII):
+        raise InputError(f"{name!r} must be up to 64 of A-Z, a-z, 0-9, hyphen and underscore")
     return name
 
 
@@ -52,6 +59,8 @@ class Group(Intake):
     """Channels that share a clock and are scored together."""
 
     name: Name
+    asset: Annotated[str, AfterValidator(_fit_for_ids)] = ""
+    """The satellite or machine that it belongs to. Each is trained and diagnosed on its own."""
     reference: tuple[ExistingFile, ...] = ()
     maintenance: tuple[Maintenance, ...] = ()
 

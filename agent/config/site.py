@@ -57,6 +57,12 @@ class Site(Section):
         return list(dict.fromkeys(topic for group in self.groups for topic in group.topics))
 
     @property
+    def assets(self) -> dict[str, tuple[Group, ...]]:
+        """The groups of each asset. Those that name none are together under the empty name."""
+        names = dict.fromkeys(group.asset for group in self.groups)
+        return {name: tuple(g for g in self.groups if g.asset == name) for name in names}
+
+    @property
     def shares(self) -> list[tuple[str, ...]]:
         """The groups that each group actor scores."""
         names = tuple(group.name for group in self.groups)

@@ -50,11 +50,15 @@ class Outcome:
 
 
 class Diagnosis:
-    """`maintenance` holds each group's windows of planned work."""
+    """`maintenance` holds each group's windows of planned work. An `asset` ends each id."""
 
     def __init__(
-        self, settings: Detection, maintenance: Mapping[str, Sequence[Maintenance]] | None = None
+        self,
+        settings: Detection,
+        maintenance: Mapping[str, Sequence[Maintenance]] | None = None,
+        asset: str = "",
     ) -> None:
+        self._suffix = f"-{asset}" if asset else ""
         self._scene = Scene(SiteGraph(), Recollection(), settings)
         self._policy = AlarmPolicy(maintenance or {})
         self._cases: dict[str, Case] = {}
@@ -117,11 +121,6 @@ class Diagnosis:
         incidents = (case.incident for case in self._cases.values())
         due = (i for i in incidents if i.said and (i.said.shelved_until or _UNENDING) <= now)
         return Outcome([incident.tell("unshelved", now, shelved_until=None) for incident in due])
-
-    def disturbed(self) -> list[tuple[int, int]]:
-        """Spans of time not to train on. A standing incident's ends where it became standing."""
-        active = [case.incident for case in self._cases.values() if case.incident.stage == "active"]
-        return [span[:2] for span in self._spans] + [(i.onset, _UNENDING) for i in active]
 
     def exclusions(self) -> Exclusions:
         """An incident is left out up to its latest alarm, or to where it became standing."""
@@ -203,6 +202,7 @@ class Diagnosis:
             timeline.recall()
             self._opened += 1
             name = f"{iso(time)[:19].replace('-', '').replace(':', '')}-{self._opened}"
+            name += self._suffix
             began = onset(channel, self._scene.recollection)
             case = self._cases[name] = Case(Incident(name, began, time), Inquiry(began))
         elif case.incident.stage == "active" and (calm := case.incident.calm(self._ticks)) > 1:

@@ -1,5 +1,5 @@
 """The running agent's logic, with no Ray or MQTT in it.
 
-A message goes through `gateway`, `rounds`, `routing`, `scoring` and `merging`; `pipeline` drives
-the last three and the diagnosis, and `retraining` makes the models.
+A message goes through `gateway`, `intake` and `watermark` into the journal of ticks. `engines`
+runs the engine on that journal and stores what it finds, and `jobs` is the coordinator's side.
 """

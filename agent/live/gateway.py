@@ -11,7 +11,7 @@ from agent.live.intake import Intake, Message
 from agent.live.status import IntakeStatus
 from agent.storage.directory import StateDirectory
 from agent.storage.journal import SEGMENT_BYTES, Journal, Reader
-from agent.storage.ticks import Round
+from agent.storage.ticks import TickRecord
 from agent.storage.versions import Versions
 
 log = logging.getLogger(__name__)
@@ -37,10 +37,12 @@ class Gateway:
         if state:
             self._intake.restore(state["intake"])
         self.topics: list[str] = state.get("topics", [])  # what the broker's session may still hold
-        self._round: int = state.get("round", 0)
-        segment = min(SEGMENT_BYTES, site.storage.max_size // _SEGMENTS)
+        self._offset: int = state.get("round", 0)
+        segment = min(SEGMENT_BYTES, site.storage.journal_size // _SEGMENTS)
         self._messages = Journal(directory.messages, position, segment)
-        self._ticks = Journal(directory.ticks, self._round, segment, site.storage.keep // _SEGMENTS)
+        self._ticks = Journal(
+            directory.ticks, self._offset, segment, site.storage.keep // _SEGMENTS
+        )
         self._saved, self._saved_at, self._unsaved_bytes = position, now, 0
         self._resumed_at = self._advanced_at = now
         self._takes: list[tuple[int, bool]] = []  # calls of `Intake.take` not yet in the journal
@@ -88,7 +90,7 @@ class Gateway:
         self._record(now)
         state = {
             "intake": self._intake.state(),
-            "round": self._round,
+            "round": self._offset,
             "topics": self.topics,
         }
         self._checkpoints.save(self._messages.next, state)
@@ -110,14 +112,14 @@ class Gateway:
         self._takes = []
         self._unsaved_bytes += len(body)
 
-    def _release(self, released: Round, now: int) -> None:
-        if self._round >= self._ticks.next:  # else it was journalled before the crash
+    def _release(self, released: TickRecord, now: int) -> None:
+        if self._offset >= self._ticks.next:  # else it was journalled before the crash
             self._ticks.append(now, released.to_bytes())
             self._retain(now)
-        self._round += 1
+        self._offset += 1
 
     def _retain(self, now: int) -> None:
-        self._ticks.keep(now - self._site.storage.keep, self._site.storage.max_size)
+        self._ticks.keep(now - self._site.storage.keep, self._site.storage.journal_size)
 
     def _replay(self, reader: Reader) -> None:
         while records := reader.read():
@@ -131,4 +133,4 @@ class Gateway:
                     self._intake.interrupt()
         if reader.lost:
             log.error("%d batches of messages are damaged or gone, and not counted", reader.lost)
-        self._round = self._ticks.next
+        self._offset = self._ticks.next

@@ -1,4 +1,4 @@
-"""From messages to rounds of ticks. The same calls always give the same rounds."""
+"""From messages to records of ticks. The same calls always give the same records."""
 
 import logging
 from collections import Counter
@@ -11,11 +11,11 @@ from agent.config.reading import Limits
 from agent.config.site import Site
 from agent.errors import InputError
 from agent.live.notices import Notices
-from agent.live.rounds import Rounds
 from agent.live.status import GroupIntake, IntakeStatus
+from agent.live.watermark import Watermark
 from agent.reading.payloads import Allowance, Decoder, Reading
 from agent.reading.ticks import Aligner
-from agent.storage.ticks import Round
+from agent.storage.ticks import TickRecord
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Intake:
         self._feeds_of = lru_cache(1 << 17)(self._match)
         # A group may spend its own wait on a tick before the others can wait for that tick.
         self.wait = 2 * max(group.wait for group in site.groups)
-        self._rounds = Rounds([group.name for group in site.groups], self.wait)
+        self._watermark = Watermark([group.name for group in site.groups], self.wait)
         self._notices = Notices(log)
         self._samples = self._rejected = 0
         self._listened_at = 0
@@ -94,16 +94,16 @@ class Intake:
             feed.samples += accepted
             self._samples += accepted
 
-    def take(self, now: int, patient: bool) -> Round | None:
-        """The next round, if there is one. While `patient`, no wait runs out."""
+    def take(self, now: int, patient: bool) -> TickRecord | None:
+        """The next record, if there is one. While `patient`, no wait runs out."""
         self._listen(now)
         for feed in self._feeds:
             if block := feed.take(now, patient):
-                self._rounds.add(feed.name, block, feed.done, now)
-        released = self._rounds.release(now, patient) or Round({}, {})
+                self._watermark.add(feed.name, block, feed.done, now)
+        released = self._watermark.release(now, patient) or TickRecord()
         for feed in self._feeds:
             # Values can also leave the aligner in no tick, and are then dealt with too.
-            if not self._rounds.holds(feed.name) and (done := feed.done) != feed.released:
+            if not self._watermark.holds(feed.name) and (done := feed.done) != feed.released:
                 released.samples[feed.name] = done
             feed.released = released.samples.get(feed.name, feed.released)
         return released if released.blocks or released.samples else None
@@ -127,7 +127,7 @@ class Intake:
             "rejected": self._rejected,
             "listened_at": self._listened_at,
             "drops": dict(self._drops),
-            "rounds": self._rounds.state(),
+            "rounds": self._watermark.state(),
             "groups": {
                 feed.name: {
                     "counts": [feed.samples, feed.released, feed.channels],
@@ -142,7 +142,7 @@ class Intake:
         self._samples, self._rejected = state["samples"], state["rejected"]
         self._drops = Counter(state["drops"])
         self._listened_at = state.get("listened_at", 0)
-        self._rounds.restore(state["rounds"])
+        self._watermark.restore(state["rounds"])
         for feed in self._feeds:
             if saved := state["groups"].get(feed.name):
                 feed.samples, feed.released, feed.channels = saved["counts"]

@@ -1,25 +1,19 @@
-"""The site's models, by version."""
+"""The models in use on a running site, for those who only look at them."""
 
-from agent.models.site import GroupModel, SiteModel
+from collections.abc import Mapping
+
+from agent.config.site import Site
+from agent.engine.models import Models
+from agent.models.site import SiteModel
 from agent.storage.directory import StateDirectory
-from agent.storage.versions import Versions
 
 
-class Models:
-    """Holds the two that were asked for last, which is what a swap needs."""
+class SiteModels:
+    def __init__(self, site: Site) -> None:
+        directory = StateDirectory(site.state_dir)
+        self._models = {asset: Models(directory.models_of(asset)) for asset in site.assets}
 
-    def __init__(self, directory: StateDirectory) -> None:
-        self.stored = Versions(directory.models)
-        self._held: dict[int, SiteModel | None] = {}
-
-    def get(self, version: int) -> SiteModel | None:
-        """None if there is no such version, or it is damaged."""
-        if version not in self._held:
-            state = self.stored.load(version)
-            model = None if state is None else SiteModel.from_state(state)
-            self._held = dict([*list(self._held.items())[-1:], (version, model)])
-        return self._held[version]
-
-    def of_group(self, version: int, group: str) -> GroupModel | None:
-        model = self.get(version)
-        return model.groups.get(group) if model else None
+    def get(self, versions: Mapping[str, int]) -> SiteModel:
+        """The groups of all assets, given each one's version."""
+        found = (self._models[asset].get(version) for asset, version in versions.items())
+        return SiteModel({g: part for model in found if model for g, part in model.groups.items()})

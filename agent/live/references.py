@@ -1,6 +1,7 @@
-"""The files of normal data that the configuration names."""
+"""The files of normal data and the models that the configuration names."""
 
 import hashlib
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from importlib.metadata import version
@@ -17,43 +18,51 @@ from agent.storage.ticks import stored_block
 _READING_KEYS = {"name", "step", *(option.name for option in fields(TableOptions))}
 
 
-def read_reference(group: Group, path: Path) -> Block:
-    """One stretch of ticks."""
-    from agent.reading.tables import read_block  # with pandas, which only the coordinator needs
+def read_references(group: Group, cache: Path | None = None) -> Iterable[Block]:
+    """A block for each file, all at one step. Each is parsed once and then kept in `cache`."""
+    step = group.step
+    for path in group.reference:
+        copy = cache and _copy(cache, group, path)
+        block = _cached(copy, step) if copy else None
+        if block is None:
+            from agent.reading.tables import read_block  # with pandas, which few processes need
 
-    return read_block(path, group.table_options(), group.step)
-
-
-def stored_references(site: Site, folder: Path) -> dict[str, list[Block]]:
-    """Each file is parsed once and kept in `folder`, since workers would wait while it is."""
-    folder.mkdir(exist_ok=True)
-    blocks: dict[str, list[Block]] = {group.name: [] for group in site.groups}
-    unused, release = set(folder.iterdir()), version("causewatch").encode()
-    for group in site.groups:
-        for path in group.reference:
-            copy = folder / hashlib.sha256(release + _identity(group, path)).hexdigest()
-            blocks[group.name].append(_stored(group, path, copy))
-            unused.discard(copy)
-    for copy in unused:
-        copy.unlink()
-    return blocks
+            block = read_block(path, group.table_options(), step)
+            if copy:
+                copy.parent.mkdir(exist_ok=True)
+                with suppress(FileNotFoundError):  # another process has just stored the same
+                    write_whole(copy, pack(vars(block)))
+        step = block.step
+        yield block
 
 
-def fingerprint(site: Site) -> str:
+def tidy(site: Site, cache: Path) -> None:
+    """Delete the copies of files that are no longer named."""
+    used = {_copy(cache, group, path).name for group in site.groups for path in group.reference}
+    for copy in cache.glob("*"):
+        if copy.stem not in used:
+            copy.unlink(missing_ok=True)
+
+
+def fingerprint(site: Site, groups: Sequence[Group]) -> str:
     """Changes when the same live history would give another model."""
     digest = hashlib.sha256(site.detection.model_dump_json(exclude_defaults=True).encode())
-    for group in site.groups:
+    for group in groups:
         for path in group.reference:
             digest.update(_identity(group, path))
     return digest.hexdigest()
 
 
-def _stored(group: Group, path: Path, copy: Path) -> Block:
+def _cached(copy: Path, step: int | None) -> Block | None:
     with suppress(FileNotFoundError, Damaged):
-        return stored_block(unpack(copy.read_bytes()))
-    block = read_reference(group, path)
-    write_whole(copy, pack(vars(block)))
-    return block
+        block = stored_block(unpack(copy.read_bytes()))
+        return block if step in (None, block.step) else None
+    return None
+
+
+def _copy(cache: Path, group: Group, path: Path) -> Path:
+    release = version("causewatch").encode()
+    return cache / hashlib.sha256(release + _identity(group, path)).hexdigest()
 
 
 def _identity(group: Group, path: Path) -> bytes:

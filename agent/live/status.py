@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from agent.config.groups import Group
 from agent.config.site import Site
+from agent.engine.status import EngineStatus, GroupProgress
 from agent.live.view import GroupStatus, SiteState, Status
 
 
@@ -24,47 +25,24 @@ class IntakeStatus:
     groups: dict[str, GroupIntake] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class GroupProgress:
-    modelled: bool = False
-    progress: float = 0.0
-    processed: int = 0
-    lag: float = 0.0
-    behind: bool = False
-    mismatch: str | None = None
-
-
-@dataclass(frozen=True)
-class PipelineStatus:
-    version: int | None = None
-    age: float = 0.0
-    workers: int = 0
-    training: bool = False
-    refusal: str | None = None
-    latency: float = 0.0
-    drops: dict[str, int] = field(default_factory=dict)
-    groups: dict[str, GroupProgress] = field(default_factory=dict)
-
-
 def compose(
     site: Site,
     intake: IntakeStatus | None,
-    pipeline: PipelineStatus | None,
+    engine: EngineStatus | None,
     problems: Sequence[str] = (),
     open_incidents: int = 0,
     unsent_events: int = 0,
 ) -> Status:
     """The site is `starting` until both roles have reported, and `watching` once any group is."""
-    state: SiteState = "learning" if intake and pipeline else "starting"
-    intake, pipeline = intake or IntakeStatus(), pipeline or PipelineStatus()
-    groups = {group.name: _group(group, intake, pipeline) for group in site.groups}
+    state: SiteState = "learning" if intake and engine else "starting"
+    intake, engine = intake or IntakeStatus(), engine or EngineStatus()
+    groups = {group.name: _group(group, intake, engine) for group in site.groups}
     if state == "learning" and any(group["state"] == "watching" for group in groups.values()):
         state = "watching"
     problems = list(problems)
-    if behind := [name for name, group in pipeline.groups.items() if group.behind]:
+    if behind := [name for name, group in engine.groups.items() if group.behind]:
         problems.append(f"diagnosis goes on without {', '.join(behind)}, which must catch up")
-    if pipeline.refusal and pipeline.version is not None:
-        problems.append(f"the old model stays in use: {pipeline.refusal}")
+    problems += engine.problems
     return {
         "site": site.site,
         "state": state,
@@ -73,35 +51,34 @@ def compose(
         "rejected": intake.rejected,
         "open_incidents": open_incidents,
         "unsent_events": unsent_events,
-        "latency": round(pipeline.latency, 3),
-        "training": pipeline.training,
+        "latency": round(engine.latency, 3),
+        "training": engine.training,
         "model": None
-        if pipeline.version is None
+        if not engine.versions
         else {
-            "version": pipeline.version,
-            "age": round(pipeline.age, 1),
-            "workers": pipeline.workers,
+            "version": sum(engine.versions.values()),
+            "age": round(engine.age, 1),
+            "workers": engine.workers,
         },
-        "drops": intake.drops | pipeline.drops,
+        "drops": intake.drops | engine.drops,
         "problems": problems,
         "groups": groups,
     }
 
 
-def _group(group: Group, intake: IntakeStatus, pipeline: PipelineStatus) -> GroupStatus:
+def _group(group: Group, intake: IntakeStatus, engine: EngineStatus) -> GroupStatus:
     taken = intake.groups.get(group.name, GroupIntake())
-    judged = pipeline.groups.get(group.name, GroupProgress())
-    waiting = taken.waiting or judged.mismatch
+    judged = engine.groups.get(group.name, GroupProgress())
+    waiting = taken.waiting or judged.waiting
     if not taken.samples:
         waiting = (
             f"No value has come on {', '.join(group.topics)}. Check the topics, and that the "
             "broker's access rules let the agent read them."
         )
-    elif not judged.modelled and not waiting:
-        waiting = "Its first model is being trained." if pipeline.training else pipeline.refusal
     return {
         "state": "watching" if judged.modelled else "learning",
         "progress": 1.0 if judged.modelled else round(judged.progress, 3),
+        "time_left": judged.time_left,
         "waiting": waiting,
         "channels": taken.channels,
         "samples": taken.samples,

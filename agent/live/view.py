@@ -13,6 +13,7 @@ class GroupStatus(TypedDict):
 
     state: Literal["learning", "watching"]
     progress: float  # of the warm-up, 0 to 1
+    time_left: float | None  # of the warm-up, in seconds, if ticks keep coming at their step
     waiting: str | None  # why it has no model or no data, in a sentence
     channels: int
     samples: int
@@ -24,7 +25,7 @@ class GroupStatus(TypedDict):
 class ModelStatus(TypedDict):
     """The model in use."""
 
-    version: int
+    version: int  # with several assets, the sum of theirs
     age: float  # seconds since it was stored
     workers: int  # processes that trained it
 

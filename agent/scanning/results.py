@@ -60,7 +60,7 @@ def write_results(
         }
         for name, events in incidents.events.items()
     ]
-    model = scan.stream.engine.model
+    model = scan.stream.inline.engine.model
     graph = model.edges() if model else []
     write_report(folder / "report.html", title, cases, graph, overview.to_json())
     return last

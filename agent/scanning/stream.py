@@ -7,11 +7,14 @@ from dataclasses import replace
 from agent.blocks import Block, joined
 from agent.config.detection import Detection
 from agent.diagnosing.diagnosis import Outcome, Verdict
+from agent.engine.inline import InlineEngine
+from agent.engine.scope import Scope
+from agent.engine.trainer import Reference
 from agent.errors import InputError
 from agent.reading.samples import Rows
 from agent.reading.ticks.rows import RowAligner
-from agent.scanning.engine import Engine, Normal
 
+GROUP = "table"
 LEARNING = Verdict(math.nan)
 
 
@@ -19,11 +22,16 @@ class RowStream:
     """With `reference_rows`, that many leading rows are normal data, and get no verdict."""
 
     def __init__(
-        self, channels: Sequence[str], settings: Detection, normal: Normal, reference_rows: int = 0
+        self,
+        channels: Sequence[str],
+        settings: Detection,
+        normal: Reference,
+        reference_rows: int = 0,
     ) -> None:
-        self.aligner = RowAligner(channels, normal.step)
-        self.engine = Engine(settings, normal)
-        self._settings, self._normal, self._unread = settings, normal, reference_rows
+        self.aligner = RowAligner(channels, normal.step(GROUP))
+        self._scope = Scope(settings, {GROUP: ()})
+        self.inline = InlineEngine(self._scope, normal)
+        self._normal, self._unread = normal, reference_rows
         self._leading: list[Block] = []
         self._ticks, self._latest = 0, LEARNING
 
@@ -33,7 +41,7 @@ class RowStream:
         if lead:
             self._lead(Rows(rows.times[:lead], rows.values[:lead]))
         block, carried = self.aligner.feed(Rows(rows.times[lead:], rows.values[lead:]))
-        outcome = self.engine.feed(block)
+        outcome = self.inline.feed({GROUP: block}).outcome
         known = [self._latest, *outcome.verdicts]
         verdicts = [known[tick] for tick in (carried + 1 - self._ticks).tolist()]
         self._ticks, self._latest = self._ticks + len(block), known[-1]
@@ -41,7 +49,7 @@ class RowStream:
 
     def finish(self) -> Outcome:
         """What a last, unfilled tick still gives. No row carries its verdict."""
-        return replace(self.engine.feed(self.aligner.finish()), verdicts=[])
+        return replace(self.inline.feed({GROUP: self.aligner.finish()}).outcome, verdicts=[])
 
     def _lead(self, rows: Rows) -> None:
         block, _ = self.aligner.feed(rows)
@@ -49,10 +57,11 @@ class RowStream:
         self._ticks, self._unread = self._ticks + len(block), self._unread - len(rows.times)
         if not self._unread:
             try:
-                normal = Normal.learn(
-                    [*self._normal.blocks, *joined(self._leading)], self._settings
+                normal = Reference.learn(
+                    self._scope,
+                    {GROUP: [*self._normal.blocks.get(GROUP, ()), *joined(self._leading)]},
                 )
             except InputError as error:
                 raise InputError(f"the reference rows cannot be learnt: {error}") from None
-            self.engine = Engine(self._settings, normal)
+            self.inline = InlineEngine(self._scope, normal)
             self._leading = []

@@ -6,37 +6,41 @@ from agent.blocks import SECOND, Ints
 from agent.config.detection import Detection
 from agent.config.section import format_duration
 from agent.diagnosing.diagnosis import Outcome
+from agent.engine.scope import Scope
+from agent.engine.trainer import Reference
 from agent.errors import InputError
 from agent.reading.samples import Rows
 from agent.reading.tables import Table, to_block
 from agent.reading.tables.sheets import listed
 from agent.reading.ticks.steps import usual_interval
-from agent.scanning.engine import Normal
-from agent.scanning.stream import RowStream
+from agent.scanning.stream import GROUP, RowStream
 
 _ROWS_THAT_SHOW_THE_STEP = 25
 _MOST_CELLS = 200_000
 
 
-def learn(references: Sequence[Table], settings: Detection, like: Table | None = None) -> Normal:
+def learn(references: Sequence[Table], settings: Detection, like: Table | None = None) -> Reference:
     """References without times are taken to have the step of the table they are `like`."""
     timed = [table for table in (*references, like) if table and table.timed]
     step = _step(timed[0]) if timed and not references[0].timed else None
     first = to_block(references[0], step)
-    return Normal.learn([first, *(to_block(t, first.step) for t in references[1:])], settings)
+    return Reference.learn(
+        Scope(settings, {GROUP: ()}),
+        {GROUP: [first, *(to_block(t, first.step) for t in references[1:])]},
+    )
 
 
 class TableScan:
     """Iterate to get each chunk's times with its outcome. `notices` is whole after that."""
 
     def __init__(
-        self, table: Table, settings: Detection, normal: Normal, reference_rows: int = 0
+        self, table: Table, settings: Detection, normal: Reference, reference_rows: int = 0
     ) -> None:
         if reference_rows > len(table):
             raise InputError(
                 f"it has {len(table)} rows, fewer than the {reference_rows} reference rows"
             )
-        self.table, self._settings, self._step = table, settings, normal.step or SECOND
+        self.table, self._settings, self._step = table, settings, normal.step(GROUP) or SECOND
         self.stream = RowStream(table.channels, settings, normal, reference_rows)
         self.notices = [*table.notices, *_mismatches(table, normal)]
 
@@ -55,22 +59,23 @@ class TableScan:
 
         for cause, count in self.stream.aligner.drops.items():
             self.notices.append(f"{count} rows are {cause}, and carry the verdict before them")
-        engine = self.stream.engine
-        if engine.model is None:
-            why = engine.refusal or f"that takes {self._settings.warmup} calm rows or a reference"
+        attempt = self.stream.inline.attempt
+        refusal = attempt and attempt.refusal
+        if self.stream.inline.engine.model is None:
+            why = refusal or "that takes a calm warm-up or a reference"
             self.notices.append(f"no graph was learnt, so each channel was watched alone: {why}")
-        elif engine.refusal:
-            self.notices.append(f"the last retraining kept the old model: {engine.refusal}")
+        elif refusal:
+            self.notices.append(f"the last retraining kept the old model: {refusal}")
 
 
 def _step(table: Table) -> int | None:
     return usual_interval(table.times[:_ROWS_THAT_SHOW_THE_STEP].tolist())
 
 
-def _mismatches(table: Table, normal: Normal) -> Iterator[str]:
-    if not normal.step:
+def _mismatches(table: Table, normal: Reference) -> Iterator[str]:
+    if not (usual := normal.step(GROUP)):
         return
-    known = dict.fromkeys(name for block in normal.blocks for name in block.channels)
+    known = dict.fromkeys(normal.channels(GROUP))
     new = [name for name in table.channels if name not in known]
     if len(new) == len(table.channels):
         raise InputError(
@@ -82,8 +87,8 @@ def _mismatches(table: Table, normal: Normal) -> Iterator[str]:
     present = set(table.channels)
     if missing := [name for name in known if name not in present]:
         yield f"in the reference only, and so not watched: {listed(missing)}"
-    if table.timed and (step := _step(table)) and not 0.9 < step / normal.step < 1.1:
+    if table.timed and (step := _step(table)) and not 0.9 < step / usual < 1.1:
         yield (
             f"its rows are {format_duration(step)} apart and the reference's "
-            f"{format_duration(normal.step)}; it is judged at the reference's step"
+            f"{format_duration(usual)}; it is judged at the reference's step"
         )

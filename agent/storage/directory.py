@@ -11,8 +11,9 @@ from pathlib import Path
 
 from agent.errors import InputError
 from agent.storage.packing import write_whole
+from agent.storage.upgrading import fill_history
 
-FORMAT = 1
+FORMAT = 2
 
 
 class StateDirectory:
@@ -23,10 +24,14 @@ class StateDirectory:
         self.messages = root / "messages"
         self.ticks = root / "ticks"
         self.references = root / "references"
+        self.history = root / "history.db"
         self.models = root / "models"
         self.database = root / "incidents.db"
         self.ray_home = root / "ray"
         self._marker = root / "format.json"
+
+    def models_of(self, asset: str) -> Path:
+        return self.models / f"of-{asset}" if asset else self.models
 
     @contextmanager
     def claimed(self) -> Iterator[str]:
@@ -43,7 +48,10 @@ class StateDirectory:
                 raise InputError(
                     f"another causewatch is using {self.root}: stop it, or set another state_dir"
                 ) from None
-            yield self.identity() or self._found()
+            identity = self.identity()
+            if identity is None or json.loads(self._marker.read_bytes())["format"] < FORMAT:
+                identity = self._upgrade(identity or secrets.token_hex(4))
+            yield identity
 
     @contextmanager
     def turn_of(self, role: str) -> Iterator[None]:
@@ -89,8 +97,8 @@ class StateDirectory:
             )
         return f"cannot use {self.root}: {error}"
 
-    def _found(self) -> str:
-        identity = secrets.token_hex(4)
+    def _upgrade(self, identity: str) -> str:
+        fill_history(self.ticks, self.history)
         write_whole(self._marker, json.dumps({"format": FORMAT, "id": identity}).encode())
         return identity
 

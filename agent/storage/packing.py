@@ -1,5 +1,6 @@
 """State as bytes: msgpack with NumPy arrays, a format version and a checksum."""
 
+import logging
 import os
 import struct
 import zlib
@@ -10,6 +11,8 @@ import msgpack
 import numpy as np
 
 from agent.blocks import State
+
+log = logging.getLogger(__name__)
 
 _HEADER = struct.Struct("<4sI")
 _MAGIC = b"CWS1"
@@ -35,11 +38,20 @@ def unpack(packed: bytes) -> State:
     )
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """After any crash, `path` holds either its old content or all of the new. It is private."""
+def recalled(name: str, packed: bytes | None) -> State | None:
+    """A checkpoint, or None if it is absent or damaged."""
+    try:
+        return None if packed is None else unpack(packed)
+    except Damaged as error:
+        log.warning("the %s checkpoint is damaged (%s): carrying on without it", name, error)
+        return None
+
+
+def write_whole(path: Path, content: bytes, mode: int = 0o600) -> None:
+    """After any crash, `path` holds either its old content or all of the new."""
     draft = path.with_name(path.name + ".draft")
     try:
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

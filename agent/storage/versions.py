@@ -13,7 +13,7 @@ class Versions:
     """A damaged version is reported and then treated as absent, so that an older one serves."""
 
     def __init__(self, folder: Path) -> None:
-        folder.mkdir(exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
 
     def numbers(self) -> list[int]:

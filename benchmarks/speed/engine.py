@@ -13,7 +13,9 @@ from agent.detecting.equations import EQUATION, SCALE, TERM, Equations
 from agent.detecting.forecast import Forecast
 from agent.detecting.limits import calibrate
 from agent.detecting.signals import Conditioner, Signals
-from agent.scanning.engine import Engine, Normal
+from agent.engine.inline import InlineEngine
+from agent.engine.scope import Scope
+from agent.engine.trainer import Reference
 from benchmarks.speed.rows import Row
 from tests.streams import Plant
 
@@ -25,8 +27,8 @@ def measure():
     plant = Plant(groups=1, channels=CHANNELS)
     with threadpool_limits(1):
         settings = Detection(history=TICKS)
-        normal, later = Normal.learn([block(plant.run(TICKS))], settings), block(plant.run(TICKS))
-        whole = later.values.size / quickest(lambda: scan(Engine(settings, normal), later))
+        normal, later = learnt(plant.run(TICKS), settings), block(plant.run(TICKS))
+        whole = later.values.size / quickest(lambda: scan(InlineEngine(*normal), later))
         signals, columns = conditioned(later.values), np.arange(CHANNELS)
         alone = later.values.size / quickest(
             lambda: opuad.watch(np.zeros(CHANNELS, opuad.SUMMARY), signals, columns, 1e6)
@@ -47,9 +49,14 @@ def block(frame):
     return Block(tuple(frame), SECOND, frame.index.as_unit("ns").asi8, frame.to_numpy())
 
 
+def learnt(frame, settings):
+    scope = Scope(settings, {"plant": ()})
+    return scope, Reference.learn(scope, {"plant": [block(frame)]})
+
+
 def scan(engine, ticks):
     for first in range(0, len(ticks), BATCH):
-        engine.feed(ticks[first : first + BATCH])
+        engine.feed({"plant": ticks[first : first + BATCH]})
 
 
 def conditioned(values):

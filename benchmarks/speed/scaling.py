@@ -11,8 +11,8 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from agent.config.detection import Detection
-from agent.scanning.engine import Engine, Normal
-from benchmarks.speed.engine import block, quickest, scan
+from agent.engine.inline import InlineEngine
+from benchmarks.speed.engine import block, learnt, quickest, scan
 from benchmarks.speed.live import against_limit
 from benchmarks.speed.rows import Row
 from tests.streams import Plant, fixed_model
@@ -44,10 +44,10 @@ def measure():
 def _cost(channels, ticks):
     """Seconds and peak bytes of scoring; and the true edges found, out of all."""
     plant, settings = Plant(groups=1, channels=channels), Detection(**fixed_model(REFERENCE))
-    normal, later = Normal.learn([block(plant.run(REFERENCE))], settings), block(plant.run(ticks))
-    seconds = quickest(lambda: scan(Engine(settings, normal), later), 3)
+    normal, later = learnt(plant.run(REFERENCE), settings), block(plant.run(ticks))
+    seconds = quickest(lambda: scan(InlineEngine(*normal), later), 3)
     tracemalloc.start()
-    scan(Engine(settings, normal), later)
+    scan(InlineEngine(*normal), later)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     true = {(f"c{parent}", f"c{c}") for c, parent in enumerate(plant._parent) if parent >= 0}

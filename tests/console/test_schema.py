@@ -36,7 +36,7 @@ def test_real_events_of_every_sort_fit_the_schema(tmp_path):
 
         def act(verb, duration=0):
             standing = [event["id"] for event in site.events if event["event"] == "standing"]
-            site.pipeline.act(Action(verb, standing[-1], duration), site.now)
+            site.engines.act(Action(verb, standing[-1], duration), site.now)
             site.wait(3)
 
         play(plant.run(80))

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression
 
-from agent.blocks import DAY, SECOND, Block
+from agent.blocks import SECOND, Block
 from agent.config.detection import Detection
 from agent.learning.periods import season
 from agent.learning.regression import regress
-from agent.learning.schedule import Schedule, select_history
 from agent.learning.training import train
 
 
@@ -53,19 +52,3 @@ def test_a_season_is_found_in_the_data(period):
     series = np.sin(2 * np.pi * np.arange(3000) / period) + 0.3 * noise
     assert season(series, SECOND, None) == pytest.approx(period * SECOND, rel=0.01)
     assert season(noise, SECOND, None) == 0
-
-
-def test_incidents_are_left_out_of_the_history():
-    spans = [(100 * SECOND, 199 * SECOND)]
-    (kept,) = select_history([], [block(np.zeros((600, 1)))], spans, Detection())
-    assert (kept.times // SECOND).tolist() == [*range(100), *range(200, 600)]
-
-
-def test_a_full_history_is_retrained_daily():
-    schedule, times = Schedule(Detection()), np.arange(3000) * 60 * SECOND
-    schedule.trained(20_000)
-    assert times[schedule.ticks_until_due(times) - 1] == DAY
-    schedule.advance(times[:1440])
-    assert not schedule.due
-    schedule.advance(times[1440:1441])
-    assert schedule.due

@@ -6,10 +6,10 @@ from contextlib import closing
 
 from agent.blocks import SECOND
 from agent.config.site import Site
+from agent.engine.scoring import Scorer
+from agent.live import jobs
+from agent.live.engines import Engines
 from agent.live.gateway import Gateway
-from agent.live.pipeline import Pipeline
-from agent.live.retraining import retrain
-from agent.live.scoring import Scorer
 from agent.live.status import compose
 from agent.storage.directory import StateDirectory
 from agent.storage.incidents import IncidentStore
@@ -17,9 +17,9 @@ from agent.storage.incidents import IncidentStore
 NOW = 1_800_000_000 * SECOND
 
 
-def answered(function, argument):
+def answered(function, argument, future=None):
     """As through Ray: the function gets a copy, and its error arrives in the future."""
-    future = Future()
+    future = future or Future()
     try:
         future.set_result(function(pickle.loads(pickle.dumps(argument))))
     except Exception as error:
@@ -49,20 +49,47 @@ class GroupActor:
         future.set_result(self.submit(work).result())
 
 
+class Executor:
+    """Behaves as Ray's does, but answers at once unless it is `stalled`."""
+
+    def __init__(self, site):
+        self._site, self.spread, self.stalled = site, map, False
+        self.actors = [GroupActor(site.detection) for _ in site.shares]
+        self.trainings, self.restarted = [], []
+
+    def score(self, scorer, work):
+        return self.actors[scorer].submit(work)
+
+    def train(self, request):
+        self.trainings.append((request, Future()))
+        if not self.stalled:
+            self.finish_training()
+        return self.trainings[-1][1]
+
+    def finish_training(self):
+        request, future = self.trainings[-1]
+        answered(lambda copy: jobs.train(self._site, copy, self.spread), request, future)
+
+    def restart(self, scorer):
+        self.restarted.append(scorer)
+        stuck = self if scorer is None else self.actors[scorer]
+        stuck.stalled = False
+
+
 class Inline:
     """A `restart_*` is a crash: nothing is saved first."""
 
     def __init__(self, folder, **settings):
         self.folder, self.settings, self.now = folder, {"site": "test", **settings}, NOW
-        self.spread = map
-        self.gateway = self.pipeline = None
+        self.gateway = self.engines = None
         self.restart()
 
     def restart(self):
         self.site = Site.model_validate(self.settings, context={"folder": self.folder})
         self.directory = StateDirectory(self.site.state_dir)
         with self.directory.claimed():
-            self.actors = [GroupActor(self.site.detection) for _ in self.site.shares]
+            self.executor = Executor(self.site)
+            self.actors = self.executor.actors
             self.restart_gateway()
             self.restart_diagnosis()
 
@@ -73,10 +100,9 @@ class Inline:
         self.gateway.connected(self.now)
 
     def restart_diagnosis(self):
-        if self.pipeline:
-            self.pipeline.close()
-        scorers = [actor.submit for actor in self.actors]
-        self.pipeline = Pipeline(self.site, scorers, self._train, self.now)
+        if self.engines:
+            self.engines.close()
+        self.engines = Engines(self.site, self.executor, self.now)
 
     def send(self, messages, batch=20):
         messages = [(topic, payload, False) for topic, payload in messages]
@@ -87,7 +113,7 @@ class Inline:
     def turn(self, seconds=0.5):
         self.now += int(seconds * SECOND)
         self.gateway.advance(self.now)
-        self.pipeline.turn(self.now)
+        self.engines.turn(self.now)
 
     def wait(self, seconds):
         for _ in range(2 * seconds):
@@ -106,7 +132,7 @@ class Inline:
 
     @property
     def status(self):
-        return compose(self.site, self.gateway.status(), self.pipeline.status(self.now))
+        return compose(self.site, self.gateway.status(), self.engines.status(self.now))
 
     @property
     def events(self):
@@ -116,7 +142,4 @@ class Inline:
 
     def close(self):
         self.gateway.close()
-        self.pipeline.close()
-
-    def _train(self, request):
-        return answered(lambda copy: retrain(self.site, copy, self.spread), request)
+        self.engines.close()

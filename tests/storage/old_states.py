@@ -39,7 +39,7 @@ def write():
         with closing(Inline(Path(name), **settings)) as agent:
             agent.play(plant.messages(rows[:-5]))
             agent.wait(31)
-            agent.pipeline.act(Action("acknowledge", agent.events[-1]["id"]), agent.now)
+            agent.engines.act(Action("acknowledge", agent.events[-1]["id"]), agent.now)
             agent.play(plant.messages(rows[-5:]))
         return shutil.make_archive(STATES / f"format-{FORMAT}", "xztar", name, "state")
 

@@ -2,7 +2,7 @@ import numpy as np
 
 from agent.blocks import Block, joined
 from agent.storage.journal import Journal
-from agent.storage.ticks import Round, recent
+from agent.storage.ticks import TickRecord, recent
 
 
 def block(times, channels=("a", "b")):
@@ -15,12 +15,12 @@ def test_blocks_are_joined_unless_their_channels_change_or_time_goes_back():
     assert [part.times.tolist() for part in joined(blocks)] == [[1, 2, 3], [4], [2]]
 
 
-def test_history_is_each_groups_last_ticks_before_a_round(tmp_path):
+def test_each_groups_last_ticks_before_an_offset_are_found(tmp_path):
     journal = Journal(tmp_path, segment_bytes=300)
     for number in range(20):
         blocks = {"fast": [block([2 * number, 2 * number + 1])]}
         blocks |= {"slow": [block([number])]} if number == 1 else {}
-        journal.append(0, Round(blocks, {}).to_bytes())
+        journal.append(0, TickRecord(blocks).to_bytes())
     journal.close()
     history = recent(tmp_path, 10, ["fast", "slow", "new"], ticks=5)
     np.testing.assert_array_equal(history["fast"][0].values, block(range(15, 20)).values)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from agent.config.groups import Group
-from agent.config.section import format_duration
+from agent.config.section import Length, format_duration
 from agent.config.site import Site
-from agent.live.references import read_reference
+from agent.live.references import read_references
 from agent.storage.directory import StateDirectory
 
 
-def meaning(site: Site) -> Iterator[str]:
+def explain(site: Site) -> Iterator[str]:
     """Raises `InputError` if `run` would refuse the state directory or a reference."""
     mqtt, detection = site.mqtt, site.detection
     broker = "the broker" if mqtt.url else "an embedded broker, fit for a trial,"
@@ -37,18 +37,21 @@ def meaning(site: Site) -> Iterator[str]:
         yield from _group(group, detection.warmup)
 
 
-def _group(group: Group, warmup: int) -> Iterator[str]:
+def _group(group: Group, warmup: Length) -> Iterator[str]:
     step = f"of {format_duration(group.step)}" if group.step else "taken from the data"
     yield f"Group {group.name} reads {', '.join(group.topics)}, with a step {step}."
-    for path in group.reference:
-        block = read_reference(group, path)
+    for path, block in zip(group.reference, read_references(group), strict=True):
         yield (
             f"  It learns from {path.name}: {len(block)} ticks of {len(block.channels)} channels, "
             f"{format_duration(block.step)} apart."
         )
     if not group.reference:
-        span = f" ({format_duration(warmup * group.step)})" if group.step else ""
-        yield f"  It learns from its first {warmup} live ticks{span}."
+        first = (
+            f"{warmup.written()} of live data" if warmup.timed else f"{warmup.amount} live ticks"
+        )
+        if group.step and not warmup.timed:
+            first += f" ({format_duration(warmup.amount * group.step)})"
+        yield f"  It learns from its first {first}."
     for window in group.maintenance:
         again = f", and again every {format_duration(window.every)}" if window.every else ""
         yield f"  It opens no incident from {window.start} to {window.end}{again}."

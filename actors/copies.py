@@ -6,7 +6,7 @@ from typing import Any
 from ray import cloudpickle
 
 
-class Parcel:
+class Copy:
     """Send one in place of `content`, and the receiver gets `content` itself, as its own copy.
 
     Ray would hand over read-only arrays, for which numba compiles every kernel a second time.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agent.blocks import Block, State
-from agent.storage.ticks import Round, stored_block
+from agent.storage.ticks import TickRecord, stored_block
 
 _MOST_HELD_VALUES = 4_000_000
 _NOT_YET = -(1 << 63)
@@ -20,11 +20,11 @@ class _Held:
     samples: int
 
 
-class Rounds:
+class Watermark:
     """Holds each tick until no group can still send an earlier or equal one, or for `wait`.
 
     So the foreign channels that a tick reads, and all other evidence of its time, are in its own
-    round or an earlier one. The rounds are journalled, which makes this wait the last thing that
+    record or an earlier one. The records are journalled, which makes this wait the last thing that
     the wall clock decides: scoring them again gives the same verdicts.
     """
 
@@ -40,7 +40,7 @@ class Rounds:
         self._complete[group] = int(block.times[-1]) + block.step - 1
         self._values += block.values.size
 
-    def release(self, now: int, patient: bool) -> Round | None:
+    def release(self, now: int, patient: bool) -> TickRecord | None:
         """The ticks that need wait no longer."""
         horizon = min(self._complete.values())
         for queue in self._held.values():
@@ -49,7 +49,7 @@ class Rounds:
                 if waits and self._values <= _MOST_HELD_VALUES:
                     break
                 horizon = max(horizon, int(held.block.times[-1]))
-        released = Round({}, {})
+        released = TickRecord()
         for group, queue in self._held.items():
             while queue and queue[0].block.times[0] <= horizon:
                 held = queue.popleft()

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from agent.blocks import SECOND
+from agent.engine.models import Models
 from agent.errors import InputError
 from agent.incidents.events import Action
-from agent.live.models import Models
 from agent.storage.incidents import IncidentStore
 
 
@@ -87,10 +87,10 @@ def test_a_slow_group_lags_alone_and_catches_up(start):
 def test_an_action_survives_a_crash_and_a_shelving_ends_on_time(faulty):
     _, agent = faulty
     id = agent.events[0]["id"]
-    agent.pipeline.act(Action("acknowledge", id), agent.now)
-    agent.pipeline.act(Action("shelve", id, 3600 * SECOND), agent.now)
+    agent.engines.act(Action("acknowledge", id), agent.now)
+    agent.engines.act(Action("shelve", id, 3600 * SECOND), agent.now)
     with pytest.raises(InputError, match="unknown-id"):
-        agent.pipeline.act(Action("acknowledge", "unknown-id"), agent.now)
+        agent.engines.act(Action("acknowledge", "unknown-id"), agent.now)
     agent.restart()
     agent.turn(seconds=3601)
     latest = agent.events[-1]
@@ -99,7 +99,7 @@ def test_an_action_survives_a_crash_and_a_shelving_ends_on_time(faulty):
 
 def test_what_is_accepted_stays_normal_after_a_crash(faulty):
     plant, agent = faulty
-    agent.pipeline.act(Action("accept", agent.events[0]["id"]), agent.now)
+    agent.engines.act(Action("accept", agent.events[0]["id"]), agent.now)
     agent.restart()
     agent.play(plant.messages(plant.run(100, "c3")))
     assert (opened(agent), agent.events[-1]["state"]) == (["c3"], "closed")
@@ -143,12 +143,12 @@ def test_a_failed_retraining_keeps_the_old_model_and_is_tried_again(start):
 
     plant, agent = start()
     agent.play(plant.messages(plant.run(50)))
-    agent.spread = broken
-    agent.pipeline.retrain(agent.now)
+    agent.executor.spread = broken
+    agent.engines.retrain(agent.now)
     agent.wait(1)
     assert agent.status["model"]["version"] == 1
     assert "the old model stays in use" in agent.status["problems"][0]
-    agent.spread = map
+    agent.executor.spread = map
     agent.wait(5)
     assert (agent.status["model"]["version"], agent.status["problems"]) == (2, [])
 
@@ -188,7 +188,7 @@ def test_a_changed_reference_is_read_and_learnt_again(start):
     plant.run(500)[["c0", "c1"]].to_csv(agent.folder / "unit0.csv")
     agent.restart()
     agent.wait(1)
-    model = Models(agent.directory).get(agent.status["model"]["version"])
+    model = Models(agent.directory.models).get(agent.status["model"]["version"])
     assert (model.groups["unit0"].ticks, model.groups["unit1"].ticks) == (500, 600)
     assert len(list(agent.directory.references.iterdir())) == 3
 

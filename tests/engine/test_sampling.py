@@ -1,0 +1,73 @@
+"""Which data a model is trained on, and when."""
+
+import numpy as np
+import pytest
+
+from agent.blocks import DAY, SECOND, Block
+from agent.config.detection import Detection
+from agent.engine.sampling import draw
+from agent.engine.schedule import Schedule
+from agent.incidents.policy import Exclusions
+from agent.storage.history import MemoryHistory
+
+MINUTE = 60 * SECOND
+
+
+def ticks(count, step=MINUTE, start=0):
+    values = np.random.default_rng(0).normal(size=(count, 2))
+    return Block(("a", "b"), step, start + np.arange(count) * step, values)
+
+
+def drawn(live, references=(), **settings):
+    history = MemoryHistory()
+    history.insert("g", live)
+    sample, notices = draw(
+        Detection(**settings), ["g"], {"g": references}, history, Exclusions().learnable
+    )
+    return sample["g"], notices
+
+
+@pytest.mark.parametrize("step", [SECOND * 5, MINUTE])
+def test_memory_spans_four_weeks_at_any_rate(step):
+    (sample,), _ = drawn(ticks(35 * DAY // step, step))
+    assert len(sample) <= 200_000
+    assert 26 * DAY < sample.times[-1] - sample.times[0] <= 28 * DAY
+
+
+def test_a_slow_group_reaches_further_back():
+    assert len(drawn(ticks(3000, DAY))[0][0]) == 3000
+
+
+@pytest.mark.parametrize(("history", "fewest", "most"), [("2d", 2880, 2881), (700, 700, 700)])
+def test_history_is_a_duration_or_a_number_of_ticks(history, fewest, most):
+    live = ticks(10_000)
+    (sample,), _ = drawn(live, history=history)
+    assert fewest <= len(sample) <= most
+    assert sample.times[-1] == live.times[-1]
+
+
+def test_a_long_reference_is_sampled_over_its_modes_with_a_notice():
+    reference = ticks(100_000)
+    reference.values[3000:4000] += 30
+    (given, live), (notice,) = drawn(ticks(1000, start=900 * DAY), [reference], history=20_000)
+    assert given.values.max() > 25
+    assert (len(given) <= 19_000, len(live)) == (True, 1000)
+    assert f"has 100,000 ticks, more than a model is trained on: {len(given):,} are" in notice
+
+
+def test_a_full_history_is_retrained_daily():
+    schedule, times = Schedule(Detection()), np.arange(3000) * MINUTE
+    schedule.trained(200_000)
+    assert times[schedule.ticks_until_due(times, MINUTE) - 1] == DAY
+    schedule.advance(times[:1440], MINUTE)
+    assert not schedule.due
+    schedule.advance(times[1440:1441], MINUTE)
+    assert schedule.due
+
+
+@pytest.mark.parametrize(("warmup", "needed"), [(400, 400), ("5h", 300), ("1min", 100)])
+def test_the_warm_up_is_ticks_or_a_duration_and_knows_its_time_left(warmup, needed):
+    schedule, times = Schedule(Detection(warmup=warmup)), np.arange(1000) * MINUTE
+    assert schedule.ticks_until_due(times, MINUTE) == needed
+    schedule.advance(times[:40], MINUTE)
+    assert schedule.time_left == (needed - 40) * MINUTE
