@@ -1,7 +1,9 @@
 """`causewatch discover`."""
 
+import socket
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from urllib.parse import urlsplit
 
 import typer
 
@@ -36,7 +38,7 @@ def discover(
     from actors.discover import listen as overhear
     from agent.blocks import SECOND
     from agent.config.section import parse_duration
-    from agent.reading.discovery.proposal import configuration
+    from agent.reading.discovery.proposal import configuration, site_name
     from agent.reading.discovery.survey import survey
     from agent.topics import check_filter
 
@@ -56,12 +58,13 @@ def discover(
             f"no telemetry came in {seconds:.0f} s: listen for longer with --listen, and check "
             "that the broker's access rules let this user read the topics"
         )
+    site = site_name(found, [urlsplit(broker.url or "").hostname or "", socket.gethostname()])
     try:
         with out.open("x", encoding="utf-8") as file:
-            file.write(configuration(found, "site", broker, seconds))
+            file.write(configuration(found, site, broker, seconds))
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
-    print(f"Wrote {out}. Look it over, then: causewatch run --config {out}")
+    print(f"Wrote {out} for the site {site}. Look it over, then: causewatch run --config {out}")
 
 
 def _show(found: "Survey", seconds: float) -> None:

@@ -68,7 +68,7 @@ def _state(text: str) -> tuple[str, float]:
             return word, float(number)
     except ValueError:
         pass
-    raise InputError(f"--state {text!r} must look like --state AUTO=2")
+    raise InputError(f"--state {text!r} needs a word, an equals sign and a number")
 
 
 def reads_tables(command: Command) -> Command:

@@ -57,8 +57,9 @@ def _explained(mistake: ErrorDetails) -> str:
     siblings = [path[-1] for path in known if list(path[:-1]) == table]
     homes = [".".join(path) for path in known if path[-1] == key]
     near = get_close_matches(key.lower(), siblings, 1)
-    if homes and not near:
-        return f"unknown key here; did you mean {homes[0]}?"
+    if homes and (not near or homes[0] == key):
+        top = "it belongs at the top of the file, above the first table"
+        return f"unknown key here; {top if homes[0] == key else f'did you mean {homes[0]}?'}"
     if near:
         return f"unknown key; did you mean {near[0]}?"
     return f"unknown key; the keys here are {', '.join(siblings)}"

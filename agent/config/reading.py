@@ -36,6 +36,8 @@ class Intake(Section):
     """The encoding of the reference files, where they are not Unicode."""
     time_field: str | None = None
     """The field or column that holds the time, if it has none of the usual names."""
+    arrival_time: bool = False
+    """Ignore the messages' timestamps, and time each by its arrival."""
     name_fields: tuple[str, ...] = ()
     """Fields, such as "device", whose text tells apart the series that share a topic."""
     states: dict[str, FiniteFloat] = Field(default_factory=dict)

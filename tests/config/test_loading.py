@@ -105,3 +105,10 @@ def test_keys_that_count_ticks_also_take_durations():
     for wrong in (49, 60.5, "soon", "0s", [60]):
         with pytest.raises(InputError, match="standing_after cannot be"):
             amended(Detection(), standing_after=wrong)
+
+
+def test_a_top_level_key_in_a_table_is_not_answered_with_itself(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_text('site = "s"\n[[groups]]\nname = "g"\ntopics = ["a"]\nstate_dir = "x"\n')
+    with pytest.raises(InputError, match="state_dir: unknown key here; it belongs at the top"):
+        load_site(path)

@@ -1,17 +1,18 @@
 import json
 import subprocess
 import threading
+from datetime import UTC, datetime
 
 import pytest
 
 from agent.blocks import SECOND
 from agent.config.loading import load_site
-from agent.config.mqtt import Mqtt
 from agent.reading.discovery.grouping import branches
-from agent.reading.discovery.proposal import configuration
+from agent.reading.discovery.proposal import site_name
 from agent.reading.discovery.survey import Heard, survey
 from agent.reading.payloads import Decoder
 from agent.topics import wildcard_levels
+from tests.reading.discovering import written
 from tests.reading.payloads.senders import FORMATS, send
 from tests.rig import CAUSEWATCH, Peer
 
@@ -25,12 +26,6 @@ def traffic(kinds=FORMATS, rows=range(8), root="plant"):
         for kind in kinds
         for topic, payload in send(kind, root, START + 5 * row, {"a": 1.5, "b": 2.5}, row)
     ]
-
-
-def written(messages, folder):
-    text = configuration(survey(messages, ("#",)), "site", Mqtt(url="mqtt://127.0.0.1:1"), 40)
-    (folder / "site.toml").write_text(text, "utf-8")
-    return text, load_site(folder / "site.toml")
 
 
 @pytest.mark.parametrize(
@@ -86,6 +81,50 @@ def test_names_from_the_broker_stay_text_in_the_file(tmp_path):
     text, site = written(messages, tmp_path)
     assert {group.topics[0] for group in site.groups} == {f"{topic}/#" for topic in topics[:4]}
     assert "\n[console]" not in text
+
+
+def documents(make, count=30, seconds=10, topic="plant/line"):
+    return [
+        Heard(topic, json.dumps(make(i)).encode(), (START + seconds * i) * SECOND, False)
+        for i in range(count)
+    ]
+
+
+def iso(i):
+    return datetime.fromtimestamp(START + 10 * i, UTC).isoformat()
+
+
+@pytest.mark.parametrize(
+    ("make", "keys"),
+    [
+        (lambda i: {"time": iso(i), "a": i % 7, "b": 0.5 * i}, {}),
+        (lambda i: {"time": iso(1000 * i - 10**6), "b": 0.5 * i}, {}),
+        (lambda i: {"ts": 10_000 * i, "b": 0.5 * i}, {"arrival_time": True}),
+        (lambda i: {"timestamp": START - 99, "b": 0.5 * i}, {"arrival_time": True}),
+        (lambda i: {"time": i, "rx": {"when": iso(i)}, "b": 0.5 * i}, {"time_field": "rx/when"}),
+        (lambda i: {"booted": iso(0), "sent": iso(i), "b": 0.5 * i}, {"time_field": "sent"}),
+        (lambda i: {"who": "xyz"[i % 3], "b": 20.0}, {"name_fields": ("who",)}),
+        (lambda i: {"dev": {"n": i % 2}, "b": i % 2 * 9 + i / 50}, {"name_fields": ("dev/n",)}),
+        (lambda i: {"tag": "xyz"[i % 3], "value": 0.5 * i}, {}),
+        (lambda i: {"job": ["FILL", "WASH"][i // 8 % 2], "b": 0.5 * i}, {}),
+    ],
+)
+def test_the_settings_that_a_topic_needs_are_proposed(tmp_path, make, keys):
+    [finding] = survey(documents(make), ("#",)).findings
+    assert finding.keys == keys
+    assert written(documents(make), tmp_path)[1].groups[0].model_dump(include=set(keys)) == keys
+
+
+@pytest.mark.parametrize(
+    ("topic", "hosts", "name"),
+    [
+        ("brewery/line", ["broker.example", "edge7"], "brewery"),
+        ("zigbee2mqtt/freezer", ["dairy.example", "edge7"], "dairy"),
+        ("tele/plug", ["10.0.0.5", "edge7"], "edge7"),
+    ],
+)
+def test_the_site_is_named_after_its_topics_its_broker_or_this_machine(topic, hosts, name):
+    assert site_name(survey(documents(lambda i: {"a": i}, topic=topic), ("#",)), hosts) == name
 
 
 def discover(broker, folder, *flags):

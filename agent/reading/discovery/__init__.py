@@ -1,1 +1,1 @@
-"""From overheard messages to a first configuration: `grouping`, then `survey`, then `proposal`."""
+"""From overheard messages to a first configuration: `survey` finds what `proposal` writes."""

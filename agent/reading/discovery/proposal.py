@@ -1,16 +1,29 @@
 """A survey as a commented configuration."""
 
+import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import tomli_w
 
 from agent.config.mqtt import PASSWORD_VARIABLE, Mqtt
 from agent.config.reading import Limits
 from agent.config.section import format_duration
-from agent.reading.discovery.survey import Finding, Survey
+from agent.reading.discovery.survey import Finding, Survey, free_name
+from agent.reading.payloads.sparkplug import NAMESPACE
 
 _SHOWN = 12
+_WHY = {
+    "time_field": "this field keeps time",
+    "arrival_time": "the timestamps stand still or count something else",
+    "name_fields": "several devices share a topic",
+}
+# First levels of topics that name a program or a kind of message, and no place.
+_GENERIC = re.compile(
+    r"v\d+|.{,2}|.*mqtt.*|tele|stat|rtl_433|homeassistant|homie|shellies|application|telegraf"
+    r"|(device|sensor|event|thing)s?|data|telemetry|iot|site|localhost|broker|mosquitto|[\d.:]+",
+    re.IGNORECASE,
+)
 
 
 def printable(text: str) -> str:
@@ -22,6 +35,14 @@ def some(names: list[str], most: int) -> str:
     """The first few of `names`."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(printable, names[:most])) + rest
+
+
+def site_name(found: Survey, hosts: Sequence[str]) -> str:
+    """The root that all topics share, or their Sparkplug group; else the first telling host."""
+    levels = [pattern.split("/") for finding in found.findings for pattern in finding.filters]
+    roots = {parts[parts[0] == NAMESPACE] for parts in levels}
+    names = [*(roots if len(roots) == 1 else ()), *(host.partition(".")[0] for host in hosts)]
+    return free_name(next((n for n in names if not _GENERIC.fullmatch(n)), "site-1"), set())
 
 
 def configuration(found: Survey, site: str, broker: Mqtt, seconds: float) -> str:
@@ -56,6 +77,8 @@ def _group(finding: Finding, seconds: float) -> Iterator[str]:
     yield from _comment(f"Channels: {some(list(finding.times), _SHOWN) or 'not known yet'}")
     yield "[[groups]]"
     yield _keys(name=finding.name, topics=finding.filters)
+    for key, value in finding.keys.items():
+        yield f"{_keys(**{key: value})}  # {_WHY[key]}"
     if step := finding.step:
         yield _keys(step=format_duration(step))
     else:

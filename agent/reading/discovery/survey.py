@@ -1,20 +1,25 @@
 """What a stretch of a broker's traffic holds, as the agent's own decoder reads it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from statistics import median_low
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agent.config.reading import Intake, Limits
 from agent.errors import InputError
+from agent.reading.discovery.fields import Document, flattened, settings
 from agent.reading.discovery.grouping import branches
 from agent.reading.payloads import Decoder
+from agent.reading.payloads.formats import Formats
 from agent.reading.payloads.sparkplug import UnheardBirthError
-from agent.reading.ticks.steps import usual_interval
-from agent.topics import check_topic
+from agent.reading.payloads.stamp_check import COUNTER, FROZEN
+from agent.reading.ticks.steps import common_step, usual_interval
+from agent.topics import check_topic, wildcard_levels
 
 _LIMITS = Limits(group_channels=Limits().site_channels)
+_MOST_DOCUMENTS = 2000  # of a topic, to tell its clock and its devices
 _FEWEST_TIMES, _MOST_TIMES = 3, 200  # of a channel, to tell its step
 
 
@@ -33,19 +38,25 @@ class Finding:
 
     name: str
     filters: tuple[str, ...]
+    keys: dict[str, Any] = field(default_factory=dict)  # the settings that it needs
     topics: set[str] = field(default_factory=set)
     formats: set[str] = field(default_factory=set)
     times: dict[str, list[int]] = field(default_factory=dict)  # by channel
+    samples: Counter[str] = field(default_factory=Counter)  # by channel
     messages: int = 0
     missed_birth: bool = False
 
     @property
     def step(self) -> int | None:
-        """That of the median channel, to the millisecond; None if too few samples came."""
-        series = [times for times in self.times.values() if len(set(times)) >= _FEWEST_TIMES]
-        if not series or 2 * len(series) < len(self.times):
+        """To the millisecond; None if too few samples came."""
+        steps = [
+            (usual_interval(times), self.samples[name])
+            for name, times in self.times.items()
+            if len(set(times)) >= _FEWEST_TIMES
+        ]
+        if not steps or 2 * sum(count for _, count in steps) < self.samples.total():
             return None
-        return max(round(median_low(usual_interval(times) or 0 for times in series), -6), 10**6)
+        return max(round(common_step(steps), -6), 10**6)
 
 
 class Survey(NamedTuple):
@@ -56,20 +67,42 @@ class Survey(NamedTuple):
 
 
 def survey(messages: Sequence[Heard], filters: tuple[str, ...]) -> Survey:
-    """Read everything once to find the groups, and again as those groups would."""
+    """Read everything once to find the groups, once for their settings, and again with those."""
     widths, unread = _sift(messages, filters)
     findings: list[Finding] = []
     for title, group_filters in branches(widths):
-        findings.append(Finding(_free_name(title, {f.name for f in findings}), group_filters))
-    readers = [(f, Decoder(Intake(topics=f.filters), _LIMITS)) for f in findings]
-    reader_of = {
-        topic: next((reader for reader in readers if reader[1].matches(topic)), None)
-        for topic in widths
-    }
+        findings.append(Finding(free_name(title, {f.name for f in findings}), group_filters))
+    owners = {topic: next((f.name for f in findings if _reads(f, topic)), None) for topic in widths}
+    heard: dict[str | None, list[Heard]] = {}
     for message in messages:
-        if reader := reader_of.get(message.topic):
-            _note(*reader, message)
+        heard.setdefault(owners.get(message.topic), []).append(message)
+    for finding in findings:
+        own = heard.get(finding.name, [])
+        finding.keys = _needed_keys(finding, own)
+        decoder = Decoder(Intake(topics=finding.filters, **finding.keys), _LIMITS)
+        for message in own:
+            _note(finding, decoder, message)
     return Survey(findings, unread)
+
+
+def _reads(finding: Finding, topic: str) -> bool:
+    return any(wildcard_levels(pattern, topic) is not None for pattern in finding.filters)
+
+
+def _needed_keys(finding: Finding, messages: Sequence[Heard]) -> dict[str, Any]:
+    intake = Intake(topics=finding.filters)
+    decoder, formats = Decoder(intake, _LIMITS), Formats(intake, _LIMITS)
+    topics: dict[str, list[Document]] = {}
+    for topic, payload, arrival, retained in messages:
+        if retained or len(topics.get(topic, ())) >= _MOST_DOCUMENTS:
+            continue
+        with suppress(InputError):
+            if readings := decoder.decode(topic, payload, arrival):
+                plain = decoder.format in ("json", "msgpack")
+                fields = dict(flattened(formats.parse(payload)[1])) if plain else {}
+                topics.setdefault(topic, []).append(Document(fields, arrival, readings))
+    doubted = bool(decoder.drops[FROZEN] or decoder.drops[COUNTER])
+    return settings(list(topics.values()), doubted) if topics else {}
 
 
 def _sift(
@@ -108,12 +141,13 @@ def _note(finding: Finding, decoder: Decoder, message: Heard) -> None:
         finding.missed_birth, readings = True, []
     finding.formats.add(decoder.format)
     for reading in readings:
+        finding.samples.update(reading.names)
         for name in reading.names:
             if len(times := finding.times.setdefault(name, [])) < _MOST_TIMES:
                 times.append(message.arrival if reading.time is None else reading.time)
 
 
-def _free_name(title: str, taken: set[str]) -> str:
+def free_name(title: str, taken: set[str]) -> str:
     name = stem = re.sub(r"[^\w.-]+", "-", title).strip("-")[:50] or "group"
     number = 1
     while name in taken:

@@ -15,6 +15,8 @@ from agent.reading.payloads.names import Allowance, Names
 from agent.reading.payloads.rate import RateLimit
 from agent.reading.payloads.records import BAD, Record
 from agent.reading.payloads.sparkplug import NAMESPACE, Sparkplug
+from agent.reading.payloads.stamp_check import StampCheck
+from agent.reading.payloads.text_states import TextStates
 from agent.reading.samples import Reading
 from agent.reading.stamps import StampReader
 from agent.reading.words import Vocabulary
@@ -32,6 +34,9 @@ class Decoder:
         self._sparkplug = Sparkplug(limits, self.drops, self.matches)
         self._stamps = StampReader(intake.timezone, intake.day_first)
         self._vocabulary = Vocabulary(intake.states, decimal_comma=intake.decimal == "comma")
+        self._states = TextStates(self._vocabulary, limits.group_channels)
+        self._check = StampCheck(self.drops)
+        self._numeric = False  # whether the last timestamp was a bare number
         self.rate = RateLimit(limits.topic_rate)
 
     def matches(self, topic: str) -> bool:
@@ -49,15 +54,18 @@ class Decoder:
             found = self._sparkplug.read(topic, payload)
             readings = [r for name, records in found for r in self._readings(name, records)]
         else:
-            read_time = partial(self._read_time, topic)
+            read_time, self._numeric = partial(self._read_time, topic), False
             self.format, records = self._formats.read(topic, payload, now, read_time)
             readings = self._readings(topic, records)
             if not readings and self.format != "opcua":
                 self._check_telemetry(records)
+            if not retained:
+                stale = b"last_seen" in payload and not self._intake.time_field
+                readings = [self._check.checked(r, now, self._numeric, stale) for r in readings]
         if retained:
             # It may be days old. It says what stands, but not that anything was measured now.
-            if stale := sum(len(r.values) for r in readings if not r.hold):
-                self.drops["retained"] += stale
+            if old := sum(len(r.values) for r in readings if not r.hold):
+                self.drops["retained"] += old
             return [reading._replace(time=None) for reading in readings if reading.hold]
         if len(readings) > 1:
             readings.sort(key=lambda reading: (reading.time is None, reading.time))
@@ -74,14 +82,17 @@ class Decoder:
         self.rate.check(topic, now)
 
     def _read_time(self, topic: str, stamp: Any) -> int | None:
-        return None if stamp is None or stamp == "" else self._stamps.read(stamp, topic)
+        if stamp is None or stamp == "" or self._intake.arrival_time:
+            return None
+        self._numeric = isinstance(stamp, int | float)
+        return self._stamps.read(stamp, topic)
 
     def _readings(self, topic: str, records: list[Record]) -> list[Reading]:
         readings, refusal = [], None
         for time, paths, fields, hold in records:
             if len(paths) > self._limits.group_channels:
                 raise InputError(f"its {len(paths):,} fields are more than limits.group_channels")
-            if (values := _plain_numbers(fields)) is None:
+            if topic in self._states.fields or (values := _plain_numbers(fields)) is None:
                 paths, values = self._mixed_values(topic, paths, fields)
             names, places, refused = self._names.plan(topic, paths)
             if places is not None:
@@ -97,10 +108,15 @@ class Decoder:
     def _mixed_values(
         self, topic: str, paths: tuple[str, ...], fields: Sequence[Any]
     ) -> tuple[tuple[str, ...], list[float]]:
-        """A field becomes a channel with its first number, so that labels never do."""
-        kept, values = [], []
+        """A field becomes a channel with its first number or state, so that labels never do."""
+        kept, values, with_words = [], [], topic in self._states.fields
         for path, field in zip(paths, fields, strict=True):
-            value = self._number(field)
+            if isinstance(field, str):
+                value = self._states.value(topic, path, field, self._names.is_known(topic, path))
+            else:
+                value = self._number(field)
+                if with_words and value == value:
+                    self._states.forget(topic, path)
             if value is None or value != value:
                 if field is BAD:
                     self.drops["bad quality"] += 1
@@ -135,6 +151,8 @@ class Decoder:
             "rate": self.rate.state(),
             "senml": self._formats.senml.state(),
             "names": self._names.state(),
+            "states": self._states.state(),
+            "check": self._check.state(),
             "stamps": self._stamps.state(),
             "opcua": self._formats.opcua.state(),
             "sparkplug": self._sparkplug.state(),
@@ -146,6 +164,8 @@ class Decoder:
         self.rate.restore(state["rate"])
         self._formats.senml.restore(state.get("senml", []))
         self._names.restore(state["names"])
+        self._states.restore(state.get("states", {}))
+        self._check.restore(state.get("check", {}))
         self._stamps.restore(state["stamps"])
         self._formats.opcua.restore(state["opcua"])
         self._sparkplug.restore(state["sparkplug"])

@@ -40,9 +40,7 @@ class Formats:
         self, topic: str, payload: bytes, now: int, read_time: ReadTime
     ) -> tuple[str, list[Record]]:
         """The format's name, and the records."""
-        if payload.startswith(COMPRESSED):
-            payload = inflate(payload, self._limits.decompressed_bytes) or b" "
-        syntax, document = self._parse(payload)
+        syntax, document = self.parse(payload)
         longest = self._limits.name_length
         if syntax == "bare":
             return syntax, [Record(None, ("",), [_number_or_text(document)])]
@@ -62,7 +60,10 @@ class Formats:
                 mark_bad(document)
                 return name, self._nested.read(document, read_time)
 
-    def _parse(self, payload: bytes) -> tuple[str, Any]:
+    def parse(self, payload: bytes) -> tuple[str, Any]:
+        """The syntax, and the document or text."""
+        if payload.startswith(COMPRESSED):
+            payload = inflate(payload, self._limits.decompressed_bytes) or b" "
         pinned = self._pinned
         if pinned in ("bare", "influx"):
             return pinned, to_text(payload)

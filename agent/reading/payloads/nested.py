@@ -6,15 +6,21 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from agent.errors import InputError
+from agent.reading.payloads.flags import OF_A_FIELD, QUALITY_KEYS, field_verdict, verdict
 from agent.reading.payloads.records import BAD, ReadTime, Record, check_path
-from agent.reading.stamps import TIME_NAMES
-from agent.reading.words import is_good
+from agent.reading.payloads.stamp_check import LONGEST_LEAP
+from agent.reading.stamps import TIME_NAMES, epoch_unit
 
 _CONTAINERS = frozenset((dict, list))
 _TIME_KEYS = (*TIME_NAMES, "last_seen")
 _VALUE_KEYS = ("value", "v", "val")
 _TAG_KEYS = ("tag", "tagname", "name", "channel", "sensor", "metric", "parameter")
-_VERDICTS = ("good", "bad", "uncertain")
+_EVENT_KEYS = ("t", "date", "received_at", "receivedat", "measured_at", "recorded_at")
+_STAMP_KEYS = ("timestamp", "ts", "tmst")  # no telemetry, also where they are not the time
+_COUNT_KEYS = (
+    "seq", "seqno", "seq_no", "seqnum", "seq_num", "sequence_number", "sequencenumber", "f_cnt",
+    "fcnt", "msgid", "msg_id", "message_id",
+)  # fmt: skip
 _SPELLED_TIME = re.compile(r"\d{10}|\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}.{1,3}\d:")
 _CACHED_KEYS = 200
 
@@ -27,7 +33,9 @@ class _Shape(NamedTuple):
     value: str | None
     tag: str | None
     quality: str | None
-    plain: bool  # it has none of these but a time, and all keys are text
+    flagged: tuple[tuple[str, str], ...]  # each field that may have a flag, and that flag
+    skipped: tuple[str, ...]  # counts of messages, and stamps
+    plain: bool  # it has no tag or flag, no time in doubt, and all keys are text
 
 
 def _find_shape(keys: tuple[Any, ...]) -> _Shape:
@@ -37,10 +45,13 @@ def _find_shape(keys: tuple[Any, ...]) -> _Shape:
         return next((spelled[name] for name in names if name in spelled), None)
 
     time, value = first(*_TIME_KEYS), first(*_VALUE_KEYS)
-    maybe_time = None if time else first("t", "date")
-    tag, quality = value and first(*_TAG_KEYS), first("quality") or (value and first("q"))
-    plain = len(spelled) == len(keys) and not (maybe_time or tag or quality)
-    return _Shape(time, maybe_time, value, tag, quality, plain)
+    maybe_time = None if time else first(*_EVENT_KEYS)
+    tag, quality = value and first(*_TAG_KEYS), first(*QUALITY_KEYS[: None if value else 1])
+    matches = filter(None, map(OF_A_FIELD.fullmatch, spelled.values()))
+    flagged = tuple((match[1], match[0]) for match in matches if match[1].casefold() in spelled)
+    skipped = tuple(spelled[key] for key in (*_STAMP_KEYS, *_COUNT_KEYS) if key in spelled)
+    plain = len(spelled) == len(keys) and not (maybe_time or tag or quality or flagged)
+    return _Shape(time, maybe_time, value, tag, quality, flagged, skipped, plain)
 
 
 _cached_shape = lru_cache(4096)(_find_shape)
@@ -73,6 +84,7 @@ class Nested:
             shape = _shape(document)
             if shape.plain and _CONTAINERS.isdisjoint(map(type, document.values())):
                 time = read_time(document.pop(shape.time, None))
+                _skip(document, shape, nested=False)
                 return [Record(time, tuple(document), list(document.values()))]
         records = [_Open(None, [], [])]
         self._walk(document, "", 0, records[0], records, read_time)
@@ -108,16 +120,20 @@ class Nested:
         stem = check_path(path, self._longest) + "/" if path else ""
         if type(node) is list:
             for place, item in enumerate(node):
-                inner = path if read_time and self._names_itself(item, path) else f"{stem}{place}"
+                own = read_time and self._names_itself(item, path, record.time)
+                inner = path if own else f"{stem}{place}"
                 self._walk(item, inner, depth + 1, record, records, read_time)
             return
         shape = _shape(node)
-        if read_time and (time := read_time(self._take_stamp(node, shape, path))) is not None:
-            record = _Open(time, [], [])
-            records.append(record)
+        if read_time:
+            place_of = self._stamp_place(node, shape, path, record.time)
+            if place_of and (time := read_time(place_of[0].pop(place_of[1]))) is not None:
+                record = _Open(time, [], [])
+                records.append(record)
+            _skip(node, shape, nested=bool(path))
         for field in self._name_fields:
-            if field in node:
-                stem += check_path(f"{node.pop(field)!s:.300}", self._longest) + "/"
+            if place_of := _find(node, field):
+                stem += check_path(f"{place_of[0].pop(place_of[1])!s:.300}", self._longest) + "/"
         start, good = len(record.values), _take_quality(node, shape)
         tag = node.pop(shape.tag) if isinstance(node.get(shape.tag or ()), str) else None
         if tag is None:
@@ -134,36 +150,53 @@ class Nested:
         if not good:
             record.values[start:] = [BAD] * (len(record.values) - start)
 
-    def _names_itself(self, item: Any, path: str) -> bool:
+    def _names_itself(self, item: Any, path: str, outer: int | None) -> bool:
         """Whether an item of a list is told from the others by more than its place."""
         if type(item) is not dict:
             return False
         shape = _shape(item)
-        if any(field in item for field in self._name_fields):
+        if any(_find(item, field) for field in self._name_fields):
             return True
         if "id" in item and shape.value and not shape.tag:
             item["tag"] = f"{item.pop('id')!s:.300}"
             return True
         tagged = shape.tag is not None and isinstance(item[shape.tag], str)
-        return tagged or self._stamp_place(item, shape, path) is not None
-
-    def _take_stamp(self, fields: dict[Any, Any], shape: _Shape, path: str) -> Any:
-        place = self._stamp_place(fields, shape, path)
-        return place[0].pop(place[1]) if place else None
+        return tagged or self._stamp_place(item, shape, path, outer) is not None
 
     def _stamp_place(
-        self, fields: Any, shape: _Shape, path: str
+        self, fields: dict[Any, Any], shape: _Shape, path: str, outer: int | None
     ) -> tuple[dict[Any, Any], str] | None:
+        """`outer` is the time of the object around this one."""
         if self._time_field:
-            *route, key = self._time_field.split("/")
-            for step in route:
-                fields = fields.get(step) if type(fields) is dict else None
-            return (fields, key) if type(fields) is dict and key in fields else None
+            return _find(fields, self._time_field)
         if shape.time and not path and type(fields[shape.time]) not in _CONTAINERS:
             return fields, shape.time
-        # Further down, a "time" is as often a duration.
+        # Further down, a "time" is as often a duration, or a radio's count of microseconds.
         name = shape.time or shape.maybe_time
-        return (fields, name) if name and _is_like_a_time(fields[name]) else None
+        if not name or not _is_like_a_time(stamp := fields[name]):
+            return None
+        if outer is not None and isinstance(stamp, int | float):
+            return (fields, name) if abs(stamp * epoch_unit(stamp) - outer) < LONGEST_LEAP else None
+        return None if outer is not None and name.casefold().endswith("at") else (fields, name)
+
+
+def _find(fields: Any, path: str) -> tuple[dict[Any, Any], str] | None:
+    """The object that holds the field at `path`, such as "meta/at", and the field's key."""
+    if path in fields:
+        return fields, path
+    *route, key = path.split("/")
+    for step in route:
+        fields = fields.get(step) if type(fields) is dict else None
+    return (fields, key) if type(fields) is dict and key in fields else None
+
+
+def _skip(fields: dict[Any, Any], shape: _Shape, nested: bool) -> None:
+    """Remove counts of messages and unused stamps. A small "ts" may be a surface temperature."""
+    for key in shape.skipped:
+        value, name = fields.get(key), key.casefold()
+        sure = name in _COUNT_KEYS or (nested and name != "ts")
+        if _is_like_a_time(value) or (sure and type(value) not in _CONTAINERS):
+            fields.pop(key, None)
 
 
 def _is_like_a_time(value: Any) -> bool:
@@ -177,12 +210,15 @@ def _has_numbers(record: _Open) -> bool:
 
 
 def _take_quality(fields: dict[Any, Any], shape: _Shape) -> bool:
-    """Remove a quality flag and say whether it is good. A "q" may also be reactive power."""
-    if shape.quality not in fields or not shape.quality:
+    """Remove the quality flags, mark the fields that have a bad one, and judge the whole."""
+    for field, key in shape.flagged:
+        if field in fields and (good := field_verdict(key, fields.get(key))) is not None:
+            del fields[key]
+            fields[field] = fields[field] if good else BAD
+    if not shape.quality or shape.quality not in fields:
         return True
-    flag = fields[shape.quality]
-    verdict = isinstance(flag, str) and flag.casefold().startswith(_VERDICTS)
-    beside_value = shape.value and (isinstance(flag, bool) or len(shape.quality) > 1)
-    if type(flag) in _CONTAINERS or not (verdict or beside_value):
+    named = bool(shape.tag) or "id" in fields
+    if (good := verdict(shape.quality, fields[shape.quality], shape.value, named)) is None:
         return True
-    return is_good(fields.pop(shape.quality))
+    del fields[shape.quality]
+    return good

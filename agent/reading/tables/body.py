@@ -59,17 +59,17 @@ class Body:
             return False
         first = [column[0].as_py() for column in columns[:20]]
         place = next((i for i, cell in enumerate(first) if cell[:1].isdigit()), 0)
-        starts = pc.utf8_slice_codeunits(columns[place], 0, 1)
-        doubtful = ~pc.ascii_is_decimal(starts).to_numpy(zero_copy_only=False)
+        cells = columns[place]
+        doubtful = np.asarray(pc.or_(pc.less(cells, "0"), pc.greater_equal(cells, ":")))
         if place:
-            doubtful |= _matches(columns[0], "^(#|//)")
+            doubtful = doubtful | _matches(columns[0], "^(#|//)")
         if any(row[place][:1].isdigit() for row in self._top if len(row) > place):
             tops = text_column([row[place] for row in self._top if len(row) > place])
-            doubtful |= pc.is_in(columns[place], tops).to_numpy(zero_copy_only=False)
+            doubtful = doubtful | np.asarray(pc.is_in(cells, tops))
+        if not doubtful.any():
+            return True
         rows = zip(*(texts(c.take(np.flatnonzero(doubtful))) for c in columns), strict=True)
-        return not doubtful.any() or all(
-            self.is_data(list(row)) and not self._is_header(row) for row in rows
-        )
+        return all(self.is_data(list(row)) and not self._is_header(row) for row in rows)
 
     def _is_header(self, row: Sequence[str]) -> bool:
         return len(self._names.intersection(row)) >= max(2, len(self._names) / 2)

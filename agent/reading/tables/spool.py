@@ -2,7 +2,8 @@
 
 import weakref
 from itertools import pairwise
-from tempfile import SpooledTemporaryFile
+from tempfile import TemporaryFile
+from typing import BinaryIO
 
 import numpy as np
 
@@ -16,18 +17,30 @@ class Spool:
 
     def __init__(self, width: int) -> None:
         self.width = width
-        self._file = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 (it lives as long as we do)
-        weakref.finalize(self, self._file.close)
+        # Pages that are never written take no memory.
+        self._first: Floats = np.empty((_IN_MEMORY // 8 // width, width))
+        self._count = 0
+        self._rest: BinaryIO | None = None
 
     def append(self, rows: Floats) -> None:
-        self._file.write(np.ascontiguousarray(rows).data.cast("B"))
+        room = self._first[self._count : self._count + len(rows)]
+        room[:] = rows[: len(room)]
+        self._count += len(rows)
+        if len(room) < len(rows):
+            if not self._rest:
+                self._rest = TemporaryFile()  # noqa: SIM115 (it lives as long as we do)
+                weakref.finalize(self, self._rest.close)
+            self._rest.write(rows[len(room) :].tobytes())
 
     def take(self, places: Ints) -> Floats:
-        """The rows at `places`. Each run of neighbours is read at once."""
-        order = np.argsort(places, kind="stable")
-        rising, rows = places[order], np.empty((len(places), self.width))
-        starts = np.flatnonzero(np.diff(rising, prepend=-2) != 1).tolist()
-        for first, last in pairwise([*starts, len(places)]):
-            self._file.seek(int(rising[first]) * 8 * self.width)
-            self._file.readinto(rows[first:last].data.cast("B"))
-        return rows if (rising == places).all() else rows[np.argsort(order)]
+        """The rows at `places`. In the file, each run of neighbours is read at once."""
+        rows = self._first.take(places, axis=0, mode="clip")
+        if self._rest:
+            beyond = np.flatnonzero(places >= len(self._first))
+            beyond = beyond[np.argsort(places[beyond], kind="stable")]
+            starts = np.flatnonzero(np.diff(places[beyond], prepend=-2) != 1).tolist()
+            for first, last in pairwise([*starts, len(beyond)]):
+                self._rest.seek(int(places[beyond[first]] - len(self._first)) * 8 * self.width)
+                run = np.frombuffer(self._rest.read((last - first) * 8 * self.width))
+                rows[beyond[first:last]] = run.reshape(-1, self.width)
+        return rows

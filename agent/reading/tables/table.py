@@ -53,6 +53,8 @@ def read_table(sheet: Sheet, options: TableOptions, progress: Callable[[float], 
         names = listed([contents.roles.names[i] for i in contents.roles.tags])
         sheet.notices.append(f"the series are told apart by {names}; --name-field picks others")
     notices, clock = Notices(sheet.notices), contents.clock
+    if options.name_fields and not told and not contents.roles.tags:
+        notices.add(f"no column is called {listed(options.name_fields)}, so each is a channel")
     places = timed_rows(contents.times, clock.complaint if clock else "", notices)
     heard = set(np.flatnonzero(np.bincount(contents.series[places])).tolist())
     channels = find_channels(sheet, contents, heard, options, notices)

@@ -10,7 +10,7 @@ import pytest
 
 from agent.blocks import SECOND
 from agent.errors import InputError
-from agent.reading.tables import open_table, to_block
+from agent.reading.tables import open_table, spool, to_block
 from tests.reading.tables.forms import CLEAN, FORMS, FRAME
 
 
@@ -185,6 +185,15 @@ def test_the_first_sheet_with_a_table_is_read_unless_another_is_named(table_of):
 def test_a_file_of_many_batches_keeps_every_row(table_of):
     table = table_of("time,a\n" + "".join(f"{t},{t}\n" for t in range(60_000)))
     assert np.concatenate([r.values[:, 0] for r in table.chunks()]).tolist() == list(range(60_000))
+
+
+def test_rows_that_do_not_fit_in_memory_come_back_in_any_order(monkeypatch):
+    monkeypatch.setattr(spool, "_IN_MEMORY", 8 * 3 * 25)
+    rows, kept = np.arange(300.0).reshape(100, 3), spool.Spool(3)
+    for part in np.split(rows, 10):
+        kept.append(part)
+    places = np.random.default_rng(0).permutation(100)[:80]
+    np.testing.assert_array_equal(kept.take(places), rows[places])
 
 
 _REFUSED = {
