@@ -28,6 +28,8 @@ from agent.live.status import compose
 from agent.live.view import Status
 from agent.storage.directory import StateDirectory
 from agent.storage.incidents import IncidentStore
+from agent.storage.search import Search
+from agent.storage.trends import Trends
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +54,7 @@ class LiveSite:
         self._site, self._store, self._cluster = site, store, cluster
         self._outlets = outlets
         self._directory = StateDirectory(site.state_dir)
+        self.trends = Trends(self._directory.trends)
         self._status = compose(site, None, None)
         password = site.mqtt.password()
         self._publisher = Publisher(site, f"{client_id}-out", password, store, self._status)
@@ -83,8 +86,10 @@ class LiveSite:
     def status(self) -> Status:
         return self._status
 
-    def incidents(self, limit: int, offset: int = 0, open_only: bool = False) -> list[Json]:
-        return self._store.incidents(limit, offset, open_only)
+    def incidents(
+        self, limit: int, offset: int = 0, open_only: bool = False, search: Search | None = None
+    ) -> list[Json]:
+        return self._store.incidents(limit, offset, open_only, search)
 
     def incident(self, id: str) -> Json | None:
         return self._store.incident(id)

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 
 _SPANS = ((86_400, "d"), (3600, "h"), (60, "min"), (1, "s"))
 
@@ -40,14 +40,14 @@ def count(many: int, noun: str) -> str:
     return f"{many:,} {noun}{'' if many == 1 else 's'}"
 
 
-def moment(time: str) -> str:
+def moment(time: str, zone: tzinfo = UTC) -> str:
     """An event's time, to the second."""
-    return f"{time[:10]} {time[11:19]} UTC"
+    return f"{datetime.fromisoformat(time).astimezone(zone):%Y-%m-%d %H:%M:%S %Z}"
 
 
-def milliseconds(time: str) -> int:
-    """An event's time in the unit of traces."""
-    return round(datetime.fromisoformat(time).timestamp() * 1000)
+def nanoseconds(time: str) -> int:
+    """An event's time in the unit of ticks."""
+    return round(datetime.fromisoformat(time).timestamp() * 1_000_000) * 1000
 
 
 def span(seconds: float) -> str:

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,6 +20,20 @@ if TYPE_CHECKING:
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Incident = Annotated[str, typer.Argument(help="The incident's id.", metavar="ID")]
+Start = Annotated[
+    str | None,
+    typer.Option("--from", help="A time, in UTC unless it names a zone.", metavar="TIME"),
+]
+End = Annotated[str | None, typer.Option("--to", help="Likewise.", metavar="TIME")]
+
+
+def as_time(text: str | None, flag: str) -> str | None:
+    """As in events."""
+    try:
+        moment = None if text is None else datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} must be a time such as 2026-03-01T06:00:00Z") from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).isoformat() if moment else None
 
 
 def _flag(text: str, metavar: str = "FILE") -> Any:

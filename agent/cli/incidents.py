@@ -2,11 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from agent.cli.console_flags import AsJson, Incident, Target, reaches_agent
+from agent.cli.console_flags import AsJson, End, Incident, Start, Target, as_time, reaches_agent
 from agent.errors import InputError
 
 OpenOnly = Annotated[bool, typer.Option("--open", help="Only the incidents that are open.")]
@@ -22,14 +22,28 @@ incidents = typer.Typer(
 def list_(
     target: Target,
     open_only: OpenOnly = False,
+    find: Annotated[
+        str, typer.Option(help="Words in the suspect, summary, cause or note.", metavar="WORDS")
+    ] = "",
+    severity: Annotated[
+        Literal["minor", "major", "critical"] | None, typer.Option(help="This one, or graver.")
+    ] = None,
+    verdict: Annotated[
+        Literal["false alarm", "confirmed", "unanswered"] | None,
+        typer.Option(help="What operators have answered."),
+    ] = None,
+    since: Start = None,
+    until: End = None,
     limit: Annotated[int, typer.Option(help="The most to list.", min=1, max=1_000_000)] = 50,
     as_json: AsJson = False,
 ) -> None:
     """List incidents, newest first."""
     from agent.reports import terminal
+    from agent.storage.search import Search
 
+    search = Search(find, severity, verdict, as_time(since, "--from"), as_time(until, "--to"))
     with target.records() as records:
-        events = records.incidents(limit + 1, 0, open_only)
+        events = records.incidents(limit + 1, 0, open_only, search)
     if as_json:
         print(json.dumps(events[:limit]))
     else:
@@ -51,7 +65,7 @@ def show(target: Target, incident: Incident, as_json: AsJson = False) -> None:
     if as_json:
         print(json.dumps(stored))
     else:
-        terminal.show(*terminal.incident_text(stored["events"]))
+        terminal.show(*terminal.incident_text(stored))
 
 
 @incidents.command()

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from agent.blocks import SECOND
 from agent.incidents.events import Json, iso
 from agent.reports.wording import condition, headline
-from agent.spelling import milliseconds
+from agent.spelling import nanoseconds
 
 LIFETIME = 300 * SECOND
 """Alertmanager resolves an alert that is not sent again within this time."""
@@ -35,7 +35,7 @@ def alerts(
             "labels": {**_identity(site, event), "severity": severity},
             "annotations": annotations,
             # Telemetry keeps its own time, which may be ahead of the clock.
-            "startsAt": iso(min(milliseconds(event["onset"]) * 1_000_000, now)),
+            "startsAt": iso(min(nanoseconds(event["onset"]), now)),
             "endsAt": iso(now + LIFETIME if severity == firing else now),
             "generatorURL": f"{console_url}/incidents/{quote(event['id'], safe='')}",
         }

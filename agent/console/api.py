@@ -5,12 +5,19 @@ import asyncio
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
+from agent.console import current, query
 from agent.console.access import HEALTH_PATH
+from agent.console.channel_pages import USUAL_TICKS
 from agent.console.client import PAGE
 from agent.console.metrics import exposition
-from agent.console.viewing import Viewing, stored_incident, whole_number
+from agent.console.viewing import Viewing
+from agent.incidents.events import iso
 from agent.live.commands import obey
 from agent.live.view import SiteView
+from agent.storage.series import plain
+
+_MOST_POINTS = 10_000
+_TREND_COLUMNS = ("observed", "expected", "band", "low", "high")
 
 
 class Api:
@@ -26,6 +33,7 @@ class Api:
             web.get("/api/status", self._status),
             web.get("/api/incidents", self._viewing.handler(_incidents)),
             web.get("/api/incidents/{id}", self._viewing.handler(_incident)),
+            web.get("/api/trend", self._viewing.handler(_trend)),
             web.post("/api/commands", self._command),
         ]
 
@@ -48,10 +56,24 @@ class Api:
 
 
 def _incidents(view: SiteView, request: web.Request) -> web.Response:
-    limit, offset = whole_number(request, "limit", 100, PAGE), whole_number(request, "offset", 0)
-    open_only = bool(whole_number(request, "open", 0, 1))
-    return web.json_response(view.incidents(limit, offset, open_only))
+    limit = query.whole_number(request, "limit", 100, PAGE)
+    offset = query.whole_number(request, "offset", 0)
+    open_only = bool(query.whole_number(request, "open", 0, 1))
+    return web.json_response(view.incidents(limit, offset, open_only, query.search(request)))
 
 
 def _incident(view: SiteView, request: web.Request) -> web.Response:
-    return web.json_response(stored_incident(view, request.match_info["id"]))
+    return web.json_response(current.incident(view, request.match_info["id"]))
+
+
+def _trend(view: SiteView, request: web.Request) -> web.Response:
+    channel, span = query.channel(request), query.bounds(request)
+    points = query.whole_number(request, "points", USUAL_TICKS, _MOST_POINTS, 1)
+    if span == (None, None):
+        series = view.trends.latest(channel, points)
+    else:
+        series = view.trends.series(channel, *span, points)
+    if series is None:
+        raise web.HTTPNotFound(text=f"no channel {channel.name!r} has come in {channel.group!r}")
+    columns = {name: plain(getattr(series, name)) for name in _TREND_COLUMNS}
+    return web.json_response({"time": list(map(iso, series.times.tolist())), **columns})

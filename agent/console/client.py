@@ -4,12 +4,13 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, cast
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 from agent.console.exchange import NoAnswer, exchange
 from agent.errors import InputError
 from agent.incidents.events import Json
 from agent.live.view import Status
+from agent.storage.search import Search
 
 PAGE = 500
 """The most incidents in one answer."""
@@ -33,11 +34,16 @@ class Client:
             raise InputError(f"{self.locate()[0]} is not a causewatch console")
         return cast(Status, status)
 
-    def incidents(self, limit: int, offset: int = 0, open_only: bool = False) -> list[Json]:
+    def incidents(
+        self, limit: int, offset: int = 0, open_only: bool = False, search: Search | None = None
+    ) -> list[Json]:
         """As the store's method of this name: newest first, and a `limit` of -1 means all."""
+        names = {"since": "from", "until": "to"}
+        filters = {names.get(k, k): value for k, value in vars(search or Search()).items() if value}
         found: dict[str, Json] = {}  # by id, since a new incident moves the rest down a place
         while size := PAGE if limit < 0 else min(PAGE, limit - len(found)):
-            page = self._ask(f"/api/incidents?limit={size}&offset={offset}&open={open_only:d}")
+            asked = {"limit": size, "offset": offset, "open": int(open_only), **filters}
+            page = self._ask(f"/api/incidents?{urlencode(asked, errors='replace')}")
             found |= {event["id"]: event for event in page}
             offset += size
             if len(page) < size:

@@ -4,8 +4,10 @@ from itertools import count
 
 from agent.console.client import Client
 from agent.incidents.events import Json
+from agent.incidents.likeness import deviation
 
 _AT_ONCE = 20
+_MOVED = 0.2  # of the deviation that was last told
 
 
 class Follower:
@@ -14,6 +16,7 @@ class Follower:
     def __init__(self, client: Client) -> None:
         self._client = client
         self._known: dict[str, Json] | None = None  # the open incidents and the newest
+        self._read: dict[str, Json] = {}
 
     def news(self) -> list[Json]:
         """First the latest event of each open incident; from then on, whatever has happened."""
@@ -33,6 +36,19 @@ class Follower:
                     now[id] = stored["events"][-1]
         self._known = now
         return news
+
+    def readings(self) -> list[tuple[str, Json]]:
+        """What the first suspect of each open incident reads now, where that has moved."""
+        moved, told = [], self._read
+        self._read = {}
+        for id, event in (self._known or {}).items():
+            stored = event["state"] != "closed" and self._client.incident(id)
+            if stored and (now := next(iter(stored.get("now", ())), None)):
+                before = self._read[id] = told.get(id, event["suspects"][0])
+                if abs(deviation(now) - deviation(before)) > _MOVED * abs(deviation(before)):
+                    self._read[id] = now
+                    moved.append((id, now))
+        return moved
 
     def _newest(self) -> list[Json]:
         """Back to the incident that was newest last time."""

@@ -1,32 +1,30 @@
-"""The routes for people. Each page is drawn here; the browser only fetches it again and again."""
+"""The routes for people."""
 
-from functools import cache
-from pathlib import Path
-from urllib.parse import quote, urlencode
-
+import numpy as np
 from aiohttp import web
-from jinja2 import Environment
-from markupsafe import Markup
 
-from agent.blocks import Channel
-from agent.console.viewing import Viewing, stored_incident, whole_number
-from agent.incidents.events import SEVERITIES, Json
-from agent.live.view import SiteView, Status
+from agent.blocks import DAY, Channel
+from agent.console import current, query
+from agent.console.channel_pages import USUAL_TICKS, ChannelPages
+from agent.console.rendering import page
+from agent.console.viewing import Viewing
+from agent.incidents.events import SEVERITIES, Json, iso
+from agent.live.view import SiteView
 from agent.reports.case import Case
+from agent.reports.charts import incident_stretch, score_plot
 from agent.reports.exports import csv_of
-from agent.reports.network import Network
-from agent.reports.page import digest, environment, report
+from agent.reports.page import report
+from agent.reports.plots import Plot
+from agent.storage.search import Search
+from agent.storage.trends import SCORE
 
-_TEMPLATES = Path(__file__).with_name("templates")
-_RECENT, _ROWS = 5, 50
+_RECENT, _ROWS, _MOST_SHADED = 5, 50, 100
+_SCORE_POINTS, _FEWEST_POINTS, _ALL_POINTS = 500, 30, 3000
 
 
 class Pages:
-    """Keeps the graph of the model in use, which is slow to arrange for a large site."""
-
     def __init__(self, viewing: Viewing) -> None:
         self._viewing = viewing
-        self._arranged: tuple[int | None, Network] = None, Network([])
 
     def routes(self) -> list[web.RouteDef]:
         readers = {
@@ -35,56 +33,64 @@ class Pages:
             "/incidents.csv": _spreadsheet,
             "/incidents/{id}": _incident,
             "/incidents/{id}/report.html": _report,
-            "/graph": self._graph,
+            **ChannelPages().readers(),
         }
         return [web.get(path, self._viewing.handler(read)) for path, read in readers.items()]
 
-    def _graph(self, view: SiteView, request: web.Request) -> web.Response:
-        status, query = view.status(), request.query
-        version = status["model"]["version"] if status["model"] else None
-        if version != self._arranged[0]:
-            self._arranged = version, Network(view.graph())
-        network = self._arranged[1]
-        if "channel" in query:
-            channel = Channel(query.get("group", ""), query["channel"])
-            return page("channel.html", status, network=network, channel=channel)
-        text, offset = query.get("find", ""), whole_number(request, "offset", 0)
-        found = network.matching(text)
-        return page(
-            "graph.html", status, network=network, text=text, found=found, offset=offset, rows=_ROWS
-        )
 
-
-def page(template: str, status: Status | None, **content: object) -> web.Response:
-    """Without a `status`, the page gives away nothing of the site."""
-    grouped = bool(status and len(status["groups"]) > 1)
-    text = _templates().get_template(template).render(status=status, grouped=grouped, **content)
-    return web.Response(text=text, content_type="text/html")
-
-
-def _overview(view: SiteView, _: web.Request) -> web.Response:
+def _overview(view: SiteView, request: web.Request) -> web.Response:
+    status = view.status()
     standing = sorted(view.incidents(-1, open_only=True), key=_urgency, reverse=True)
     past = [e for e in view.incidents(len(standing) + _RECENT) if e["state"] == "closed"]
-    return page("overview.html", view.status(), standing=standing, past=past[:_RECENT])
+    kept = {group: span for group in status["groups"] if (span := view.trends.extent(group))}
+    return page(
+        request,
+        "overview.html",
+        status,
+        standing=standing,
+        readings={e["id"]: current.first_reading(view.trends, e) for e in standing[:_ROWS]},
+        past=past[:_RECENT],
+        last_data={group: iso(span[1]) for group, span in kept.items()},
+        plot=_site_score(view, request, kept) if kept else None,
+    )
+
+
+def _site_score(view: SiteView, request: web.Request, kept: dict[str, query.Span]) -> Plot:
+    """The highest score of any group. It shows a day, or more where ticks are slow."""
+    newest = max(kept, key=lambda group: kept[group][1])
+    first, last = min(span[0] for span in kept.values()), kept[newest][1]
+    recent = view.trends.latest(Channel(newest, SCORE), USUAL_TICKS)
+    usual = min(last - DAY, int(recent.times[0]) if recent else last)
+    span = query.span(request, (first, last), max(first, usual))
+    points = min(_SCORE_POINTS, max(_FEWEST_POINTS, _ALL_POINTS // len(kept)))
+    width = (span[1] - span[0]) // points + 1
+    scores, times = np.full(points, np.nan), np.zeros(points, np.int64)
+    for group in kept:
+        if series := view.trends.series(Channel(group, SCORE), *span, points):
+            np.fmax.at(scores, (series.times - span[0]) // width, series.high)
+            times[(series.times - span[0]) // width] = series.times
+    events = view.incidents(_MOST_SHADED, search=Search(since=iso(span[0]), until=iso(span[1])))
+    return score_plot(times, scores, [incident_stretch(event, last) for event in events], span)
 
 
 def _history(view: SiteView, request: web.Request) -> web.Response:
-    offset = whole_number(request, "offset", 0)
-    events = view.incidents(_ROWS + 1, offset)
-    return page("history.html", view.status(), events=events, offset=offset, rows=_ROWS)
+    offset, search = query.whole_number(request, "offset", 0), query.search(request)
+    events = view.incidents(_ROWS + 1, offset, search=search)
+    listing = {"events": events, "offset": offset, "rows": _ROWS, "filtered": search != Search()}
+    return page(request, "history.html", view.status(), **listing)
 
 
 def _incident(view: SiteView, request: web.Request) -> web.Response:
-    stored = stored_incident(view, request.match_info["id"])
-    return page("incident.html", view.status(), case=Case(**stored))
+    case = Case(**current.incident(view, request.match_info["id"]))
+    return page(request, "incident.html", view.status(), case=case)
 
 
-def _spreadsheet(view: SiteView, _: web.Request) -> web.Response:
-    return _download(csv_of(view.incidents(-1)), "text/csv")
+def _spreadsheet(view: SiteView, request: web.Request) -> web.Response:
+    return _download(csv_of(view.incidents(-1, search=query.search(request))), "text/csv")
 
 
 def _report(view: SiteView, request: web.Request) -> web.Response:
-    stored = stored_incident(view, request.match_info["id"])
+    stored = current.incident(view, request.match_info["id"])
     return _download(report(view.status()["site"], [stored]), "text/html")
 
 
@@ -95,17 +101,3 @@ def _download(text: str, kind: str) -> web.Response:
 def _urgency(event: Json) -> tuple[bool, bool, int]:
     severity = SEVERITIES.index(event["severity"])
     return not event["shelved_until"], not event["acknowledged"], severity
-
-
-@cache
-def _templates() -> Environment:
-    templates = environment(_TEMPLATES)
-    script = Markup((_TEMPLATES / "console.js").read_text("utf-8"))
-    templates.globals |= {
-        "script": script,
-        "policy": f"{templates.globals['policy']}; script-src {digest(script)}; "
-        "connect-src 'self'; form-action 'self'",
-        "incident_url": lambda id: f"/incidents/{quote(id, safe='')}",
-        "channel_url": lambda c: f"/graph?{urlencode({'group': c[0], 'channel': c[1]})}",
-    }
-    return templates

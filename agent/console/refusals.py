@@ -3,7 +3,7 @@
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from agent.console.pages import page
+from agent.console.rendering import page
 from agent.errors import InputError
 
 _HEADERS = {
@@ -31,7 +31,7 @@ async def explain(request: web.Request, handler: Handler) -> web.StreamResponse:
 def _refusal(request: web.Request, error: web.HTTPError) -> web.Response:
     why = (error.text or error.reason).removeprefix(f"{error.status}: ")
     if "text/html" in request.headers.get("Accept", ""):
-        response = page("refusal.html", None, why=why, locked=error.status == 401)
+        response = page(request, "refusal.html", None, why=why, locked=error.status == 401)
     else:
         response = web.json_response({"error": why})
     response.set_status(error.status)

@@ -7,8 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from agent.errors import InputError
-from agent.incidents.events import Json
 from agent.live.view import SiteView
 
 Reader = Callable[[SiteView, web.Request], web.Response]
@@ -47,17 +45,3 @@ class Viewing:
                 self._waiting -= 1
 
         return handle
-
-
-def whole_number(request: web.Request, name: str, default: int, most: int = 1_000_000) -> int:
-    """A parameter of the query."""
-    text = request.query.get(name, str(default))
-    if not (text.isascii() and text.isdigit() and len(text) < 10 and int(text) <= most):
-        raise InputError(f"{name} must be a whole number from 0 to {most:,}")
-    return int(text)
-
-
-def stored_incident(view: SiteView, id: str) -> Json:
-    if (incident := view.incident(id)) is None:
-        raise web.HTTPNotFound(text=f"no incident has the id {id!r}")
-    return incident

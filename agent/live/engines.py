@@ -5,7 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import partial
 
+import numpy as np
+
 from agent.config.site import Site
+from agent.detecting.evidence import Evidence
 from agent.diagnosing.diagnosis import Outcome
 from agent.engine.dataflow import checkpoint_name
 from agent.engine.engine import Engine, Storage, checkpoint_names
@@ -22,6 +25,7 @@ from agent.storage.incidents import IncidentStore
 from agent.storage.packing import pack, recalled
 from agent.storage.stored_history import StoredHistory
 from agent.storage.ticks import JournalCursor
+from agent.storage.trends import Ticks, TrendWriter
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +42,9 @@ class Engines:
     def __init__(self, site: Site, executor: Executor, now: int) -> None:
         self._site, self._directory = site, StateDirectory(site.state_dir)
         self._store = IncidentStore(self._directory.database)
-        values = (site.storage.max_size - site.storage.journal_size) // _VALUE_BYTES
+        room = site.storage
+        values = (room.max_size - room.journal_size - room.trend_size) // _VALUE_BYTES
+        self._trends = TrendWriter(self._directory.trends, room.trend_size, room.keep)
         self._history = StoredHistory.recovered(self._directory.history, values)
         saved = recalled(_SITE, self._store.checkpoint(_SITE)) or {}
         # Where it is not known what has been diagnosed, nothing is diagnosed twice.
@@ -57,6 +63,8 @@ class Engines:
         self._history.now = now
         for engine in self._engines.values():
             turn = engine.turn(now)
+            for evidence in turn.evidence:
+                self._trends.add(_ticks(evidence))
             if turn.attempt:
                 _log(engine.scope.asset, turn.attempt)
             if turn.outcome.events or turn.attempt or engine.wants_checkpoint:
@@ -64,6 +72,7 @@ class Engines:
             elif turn.outcome.exhibits:  # nothing depends on a plot, so the state can wait
                 self._store.commit(now, (), _exhibits(turn.outcome), {})
             engine.train_if_due(now)
+        self._trends.flush_if_due(now)
 
     def act(self, action: Action, now: int) -> None:
         """Returns once the action is stored."""
@@ -76,9 +85,14 @@ class Engines:
             self._commit(engine, Outcome(), now)
 
     def status(self, now: int) -> EngineStatus:
-        return _together([engine.status(now) for engine in self._engines.values()])
+        self._trends.flush(now)  # so that what is reported as processed can be looked at
+        status = _together([engine.status(now) for engine in self._engines.values()])
+        if self._trends.lost:
+            status.drops["ticks missing from the trends"] = self._trends.lost
+        return status
 
     def close(self) -> None:
+        self._trends.close()
         self._history.close()
         self._store.close()
 
@@ -124,6 +138,14 @@ class Engines:
 def _asset_of(incident: str) -> str:
     """An id is a time, a number and the asset if there is one, joined by hyphens."""
     return "".join(incident.split("-", 2)[2:])
+
+
+def _ticks(evidence: Evidence) -> Ticks:
+    value, expected, score = (evidence.findings[name] for name in ("value", "expected", "score"))
+    band, mode = np.full(value.shape, np.nan), np.zeros(value.shape, np.int64)
+    return Ticks(
+        evidence.group, evidence.channels, evidence.times, value, expected, band, score, mode
+    )
 
 
 def _exhibits(outcome: Outcome) -> dict[str, Json]:

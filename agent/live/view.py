@@ -1,9 +1,13 @@
 """What the console and the terminal commands may see of a running site, and do to it."""
 
-from typing import Literal, NotRequired, Protocol, TypedDict
+from typing import TYPE_CHECKING, Literal, NotRequired, Protocol, TypedDict
 
 from agent.blocks import Channel
 from agent.incidents.events import Action, Json
+from agent.storage.search import Search
+
+if TYPE_CHECKING:  # the terminal commands need no NumPy
+    from agent.storage.trends import Trends
 
 SiteState = Literal["starting", "learning", "watching", "offline"]
 
@@ -52,14 +56,18 @@ class Status(TypedDict):
 class SiteView(Protocol):
     """Every method blocks, and may be called from any thread."""
 
+    trends: "Trends"
+
     def status(self) -> Status:
         """The latest status, at most a second old."""
 
-    def incidents(self, limit: int, offset: int = 0, open_only: bool = False) -> list[Json]:
+    def incidents(
+        self, limit: int, offset: int = 0, open_only: bool = False, search: Search | None = None
+    ) -> list[Json]:
         """The latest event of each incident, newest incident first."""
 
     def incident(self, id: str) -> Json | None:
-        """`{"events": [every revision, oldest first], "exhibit": ... or None}`."""
+        """`{"events": [every revision, oldest first], "exhibit": ..., "similar": [...]}`."""
 
     def graph(self) -> list[tuple[Channel, Channel, float]]:
         """The model's edges: source, target and weight."""

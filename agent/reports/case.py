@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from markupsafe import Markup
-
 from agent.blocks import Channel
 from agent.incidents.events import Edge, Json
-from agent.reports.flow import Flow, flow
-from agent.reports.plots import trace_plot
-from agent.spelling import milliseconds
+from agent.reports.charts import channel_plot, incident_stretch
+from agent.reports.flow import Flow, layouts
+from agent.reports.plots import Plot
+from agent.storage.series import Series
 
-_MOST_SUSPECTS = 5
+MOST_SUSPECTS = 5
 _CREDIBLE = 0.02
 
 
@@ -22,6 +21,7 @@ class Case:
     events: list[Json]
     exhibit: Json | None
     similar: Sequence[Json] = ()
+    now: Sequence[Json | None] = ()  # each suspect's latest reading
 
     @property
     def latest(self) -> Json:
@@ -29,7 +29,7 @@ class Case:
 
     @property
     def suspects(self) -> list[Json]:
-        return self.latest["suspects"][:_MOST_SUSPECTS]
+        return self.latest["suspects"][:MOST_SUSPECTS]
 
     @property
     def weighing(self) -> Json:
@@ -49,16 +49,17 @@ class Case:
         return [Edge(*ends, change) for ends, change in changes.items()]
 
     @property
-    def flow(self) -> Flow | None:
-        drawn = flow([_channel(suspect) for suspect in self.credible], self.edges)
-        return drawn if drawn.arrows else None
+    def flow(self) -> dict[str, Flow] | None:
+        drawn = layouts([_channel(suspect) for suspect in self.credible], self.edges)
+        return drawn if drawn["wide"].arrows else None
 
-    def plot(self, suspect: Json, size: str) -> Markup:
-        """Empty if the exhibit has no values of this suspect."""
+    def plot(self, suspect: Json) -> Plot | None:
+        """None if the exhibit has no trace of this suspect."""
         for trace in self.exhibit["traces"] if self.exhibit else ():
-            if _channel(trace) == _channel(suspect):
-                return trace_plot(trace, milliseconds(self.latest["onset"]), size)
-        return Markup()
+            if _channel(trace) == _channel(suspect) and (series := Series.of_trace(trace)):
+                span = int(series.times[0]), int(series.times[-1])
+                return channel_plot(series, span, [incident_stretch(self.latest, span[1])])
+        return None
 
 
 def _channel(named: Json) -> Channel:

@@ -18,8 +18,22 @@ MOST_NEIGHBOURS = 9
 
 _DRIVERS, _CENTRE, _DRIVEN = range(3)
 _LONGEST_LABEL = 24
-_LETTER, _PADDING, _GAP = 8, 12, 120
 _TOP, _ROW, _BOX, _PORT = 30, 46, 36, 11
+
+
+class Size(NamedTuple):
+    letter: float
+    padding: int
+    gap: int  # between columns
+    line: int  # letters; a longer name wraps once, in place of its group
+
+
+_SIZES = {"wide": Size(8, 12, 120, _LONGEST_LABEL), "narrow": Size(6.7, 4, 40, 11)}
+
+
+class Text(NamedTuple):
+    text: str
+    faint: bool = False
 
 
 class Seat(NamedTuple):
@@ -30,8 +44,7 @@ class Seat(NamedTuple):
 @dataclass(frozen=True)
 class Box:
     channel: Channel
-    label: str
-    group_label: str
+    lines: tuple[Text, ...]
     rank: int | None  # among the central channels, from 1
     x: float
     y: float
@@ -60,7 +73,12 @@ class Flow:
         return {arrow.edge.change for arrow in self.arrows}
 
 
-def flow(centre: Sequence[Channel], edges: Sequence[Edge]) -> Flow:
+def layouts(centre: Sequence[Channel], edges: Sequence[Edge]) -> dict[str, Flow]:
+    """For a desktop and for a phone."""
+    return {name: flow(centre, edges, size) for name, size in _SIZES.items()}
+
+
+def flow(centre: Sequence[Channel], edges: Sequence[Edge], size: Size = _SIZES["wide"]) -> Flow:
     """Where room runs out, changed edges go before kept ones, and earlier before later."""
     ranks = {channel: rank for rank, channel in enumerate(centre, 1)}
     near = [e for e in edges if e.source != e.target and (e.source in ranks or e.target in ranks)]
@@ -71,7 +89,7 @@ def flow(centre: Sequence[Channel], edges: Sequence[Edge]) -> Flow:
         upwards = tail.column == head.column and ranks[tail.channel] > ranks[head.channel]
         ports[tail, not upwards].append((edge, head))
         ports[head, tail.column == head.column and not upwards].append((edge, tail))
-    boxes = _boxes(columns, ranks, max(map(len, ports.values()), default=0))
+    boxes = _boxes(columns, ranks, max(map(len, ports.values()), default=0), size)
     ends = {}
     for (seat, right), plugged in ports.items():
         box = boxes[seat]
@@ -80,10 +98,12 @@ def flow(centre: Sequence[Channel], edges: Sequence[Edge]) -> Flow:
             y = box.y + box.height * place / (len(plugged) + 1)
             ends[edge, seat] = box.x + right * box.width, round(y, 1), 1 if right else -1
     arrows = [
-        _arrow(edge, ends[edge, tail], ends[edge, head]) for edge, (tail, head) in links.items()
+        _arrow(edge, ends[edge, tail], ends[edge, head], size.gap)
+        for edge, (tail, head) in links.items()
     ]
     return Flow(
-        width=max(box.x + box.width for box in boxes.values()) + (2 if columns[_DRIVEN] else _GAP),
+        width=max(box.x + box.width for box in boxes.values())
+        + (2 if columns[_DRIVEN] else size.gap),
         height=max(box.y + box.height for box in boxes.values()) + 2,
         captions=tuple({seat.column: box.x + box.width / 2 for seat, box in boxes.items()}.items()),
         boxes=tuple(boxes.values()),
@@ -129,27 +149,41 @@ def _ordered(
     return sorted(touched, key=lambda channel: fmean(touched[channel]))
 
 
-def _boxes(columns: list[list[Channel]], ranks: dict[Channel, int], ports: int) -> dict[Seat, Box]:
+def _boxes(
+    columns: list[list[Channel]], ranks: dict[Channel, int], ports: int, size: Size
+) -> dict[Seat, Box]:
     heights = _BOX, max(_BOX, min(_PORT * (ports + 1), 2 * _BOX)), _BOX
     room = max(len(c) * (h + _ROW - _BOX) for c, h in zip(columns, heights, strict=True))
     several = len({channel.group for channels in columns for channel in channels}) > 1
     boxes, x = {}, 2.0
     for column, (channels, height) in enumerate(zip(columns, heights, strict=True)):
-        labels = [(shortened(c.name), shortened(c.group) if several else "") for c in channels]
-        letters = max((len(label) for pair in labels for label in pair), default=0)
-        width = (letters + 2 * (column == _CENTRE)) * _LETTER + 2 * _PADDING if channels else 0
+        labels = [_lines(channel, size.line, several) for channel in channels]
+        letters = max((len(line.text) for lines in labels for line in lines), default=0)
+        letters += 2 * (column == _CENTRE)
+        width = round(letters * size.letter) + 2 * size.padding if channels else 0
         for row, channel in enumerate(channels):
             y = round(_TOP + room * (row + 0.5) / len(channels) - height / 2, 1)
-            box = Box(channel, *labels[row], ranks.get(channel), x, y, width, height)
+            box = Box(channel, labels[row], ranks.get(channel), x, y, width, height)
             boxes[Seat(column, channel)] = box
-        x += width + _GAP
+        x += width + size.gap
     return boxes
 
 
-def _arrow(edge: Edge, tail: tuple[float, float, int], head: tuple[float, float, int]) -> Arrow:
+def _lines(channel: Channel, longest: int, grouped: bool) -> tuple[Text, ...]:
+    name = shortened(channel.name, min(_LONGEST_LABEL, 2 * longest))
+    if len(name) <= longest:
+        return (Text(name), Text(shortened(channel.group, longest), True))[: 1 + grouped]
+    cuts = [cut for cut in range(len(name) - longest, longest + 1) if not name[cut - 1].isalnum()]
+    cut = max(cuts, default=longest)
+    return Text(name[:cut]), Text(name[cut:])
+
+
+def _arrow(
+    edge: Edge, tail: tuple[float, float, int], head: tuple[float, float, int], gap: int
+) -> Arrow:
     """Each end is a point, and the side of its box: 1 for the right, -1 for the left."""
     (x0, y0, side0), (x3, y3, side3) = tail, head
-    reach = min(30 + abs(y3 - y0) / 4, _GAP * 0.8) if side0 == side3 else _GAP / 2
+    reach = min(30 + abs(y3 - y0) / 4, gap * 0.8) if side0 == side3 else gap / 2
     x1, x2 = x0 + side0 * reach, x3 + side3 * reach
     mark = round((x0 + 3 * x1 + 3 * x2 + x3) / 8, 1), round((y0 + y3) / 2, 1)
     return Arrow(edge, f"M{x0} {y0}C{x1:.0f} {y0} {x2:.0f} {y3} {x3 + 8 * side3} {y3}", mark)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from agent.blocks import Channel
 from agent.incidents.events import Edge
-from agent.reports.flow import Flow, flow, shortened
+from agent.reports.flow import Flow, layouts, shortened
 
 Weighted = tuple[Channel, Channel, float]
 
@@ -48,26 +48,21 @@ class Network:
         for source, target in self.edges:
             self.drivers[target].append(source)
             self.driven[source].append(target)
-        self.channels = sorted({*self.drivers, *self.driven}, key=_natural)
+        self.channels = sorted({*self.drivers, *self.driven}, key=natural)
         self.groups = list(dict.fromkeys(channel.group for channel in self.channels))
-
-    def matching(self, text: str) -> list[Channel]:
-        """The channels with every word of `text` in their name or their group's."""
-        words = text.casefold().split()
-        return [c for c in self.channels if all(w in " ".join(c).casefold() for w in words)]
 
     def between_groups(self) -> list[tuple[tuple[str, str], int]]:
         """How many edges lead from one group to another, most first."""
         pairs = Counter((s.group, t.group) for s, t in self.edges if s.group != t.group)
         return pairs.most_common()
 
-    def around(self, channel: Channel) -> Flow:
-        return flow([channel], [Edge(s, t, "kept") for s, t in self.edges if channel in (s, t)])
+    def around(self, channel: Channel) -> dict[str, Flow]:
+        return layouts([channel], [Edge(s, t, "kept") for s, t in self.edges if channel in (s, t)])
 
     def ring(self, channels: Sequence[Channel]) -> Ring:
         """The best connected of `channels`, which must not be empty, and their strongest edges."""
         busiest = sorted(channels, key=lambda c: -len(self.drivers[c]) - len(self.driven[c]))
-        seated = sorted(busiest[:MOST_ON_RING], key=_natural)
+        seated = sorted(busiest[:MOST_ON_RING], key=natural)
         groups = list(dict.fromkeys(channel.group for channel in seated))
         pitch = 360 / (len(seated) + len(groups))  # an empty place parts the groups
         angles = {c: (i + groups.index(c.group) + 1) * pitch - 90 for i, c in enumerate(seated)}
@@ -83,7 +78,7 @@ class Network:
         return Ring(_RADIUS, reach, spokes, rims)
 
 
-def _natural(channel: Channel) -> tuple[str, str, int, str]:
+def natural(channel: Channel) -> tuple[str, str, int, str]:
     """T2 sorts before T10."""
     stem = channel.name.rstrip("0123456789")
     return channel.group, stem.casefold(), len(channel.name) - len(stem), channel.name

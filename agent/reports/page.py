@@ -3,9 +3,11 @@
 import hashlib
 from base64 import b64encode
 from collections.abc import Callable, Sequence
+from datetime import UTC
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
@@ -13,8 +15,9 @@ from agent import spelling
 from agent.incidents.events import SEVERITIES, Json, iso
 from agent.reports import wording
 from agent.reports.case import Case
+from agent.reports.charts import incident_stretch, score_plot
 from agent.reports.network import Network, Weighted
-from agent.reports.plots import SIZES, score_plot
+from agent.reports.plots import NARROW
 
 MOST_CASES = 25
 """Incidents that a report shows in full. The rest have their row in its list."""
@@ -24,7 +27,8 @@ _TEMPLATES = Path(__file__).with_name("templates")
 _FILTERS: tuple[Callable[..., object], ...] = (
     spelling.count, spelling.moment, spelling.number, spelling.percent, spelling.span,
     spelling.whole, wording.condition, wording.drops, wording.headline, wording.ranking,
-    wording.verdict, wording.vitals,
+    wording.verdict, wording.vitals, wording.answer, wording.present,
+    wording.group_state, iso,
 )  # fmt: skip
 
 
@@ -49,16 +53,18 @@ def report(
     Each incident has its `events`, oldest first, and its `exhibit`. `overview` has the `times`,
     in milliseconds, and the `scores` of the whole table.
     """
-    cases = [Case(incident["events"], incident["exhibit"]) for incident in incidents]
+    cases = [Case(**incident) for incident in incidents]
     gravest = [case.latest["id"] for case in sorted(cases, key=_gravity, reverse=True)]
     listed, shown = set(gravest[:MOST_ROWS]), set(gravest[:MOST_CASES])
     groups = {suspect["group"] for case in cases for suspect in case.suspects}
     groups |= {channel.group for edge in graph or () for channel in edge[:2]}
     times = overview["times"] if overview else []
-    plots = {}
+    plots = Markup()
     if overview and times:
-        stretches = [_stretch(c.latest, max(times)) for c in cases if c.latest["id"] in listed]
-        plots = {size: score_plot(overview, stretches, size) for size in SIZES}
+        span = min(times) * 1_000_000, max(times) * 1_000_000
+        stretches = [incident_stretch(c.latest, span[1]) for c in cases if c.latest["id"] in listed]
+        scores = np.array(overview["scores"], np.float64)
+        plots = score_plot(np.array(times) * 1_000_000, scores, stretches, span).svgs()
     return (
         environment()
         .get_template("report.html")
@@ -69,7 +75,8 @@ def report(
             events=[case.latest for case in cases if case.latest["id"] in listed],
             cases=[case for case in cases if case.latest["id"] in shown],
             period=times and [iso(time * 1_000_000) for time in (min(times), max(times))],
-            plots=[plot for plot in plots.values() if plot],
+            plots=plots,
+            zone=UTC,
             network=None if graph is None else Network(graph),
         )
     )
@@ -91,7 +98,12 @@ def environment(*folders: Path) -> Environment:
     sheets = (sheet for folder in (_TEMPLATES, *folders) for sheet in sorted(folder.glob("*.css")))
     style = Markup("".join(sheet.read_text("utf-8") for sheet in sheets))
     policy = f"default-src 'none'; base-uri 'none'; img-src data:; style-src {digest(style)}"
-    templates.globals |= {"style": style, "policy": policy, "checks": wording.CHECKS}
+    templates.globals |= {
+        "style": style,
+        "policy": policy,
+        "checks": wording.CHECKS,
+        "narrow": NARROW,
+    }
     return templates
 
 
@@ -102,8 +114,3 @@ def digest(source: str) -> str:
 
 def _gravity(case: Case) -> int:
     return max(SEVERITIES.index(event["severity"]) for event in case.events)
-
-
-def _stretch(event: Json, last: int) -> tuple[int, int]:
-    end = spelling.milliseconds(event["at"]) if event["state"] == "closed" else last
-    return spelling.milliseconds(event["onset"]), end

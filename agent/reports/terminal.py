@@ -29,7 +29,7 @@ def status_text(status: Status) -> list[RenderableType]:
     rows = [
         (
             name,
-            g["state"] + (f" {percent(g['progress'])}" if g["state"] == "learning" else ""),
+            wording.group_state(g),
             whole(g["channels"]),
             whole(g["samples"]),
             span(g["lag"]),
@@ -61,8 +61,12 @@ def event_line(event: Json) -> Text:
     return Text.assemble(happened, _severity(event), "  ", printable(event["summary"]))
 
 
-def incident_text(events: Sequence[Json]) -> list[RenderableType]:
-    """One incident, from all its events."""
+def reading_line(id: str, reading: Json) -> Text:
+    return _text(f"{id}  still open  {wording.present(reading)}")
+
+
+def incident_text(stored: Json) -> list[RenderableType]:
+    events, now = stored["events"], stored.get("now") or [None]
     latest = events[-1]
     facts = f", {wording.condition(latest)}, onset {moment(latest['onset'])}"
     suspects = [
@@ -81,10 +85,17 @@ def incident_text(events: Sequence[Json]) -> list[RenderableType]:
         for edge in latest["edges"]
         if edge["change"] != "kept"
     ]
+    remarks = [
+        now[0] and wording.present(now[0]),
+        *wording.explanation(latest),
+        wording.answer(latest),
+        *map(wording.precedent, stored.get("similar", ())),
+    ]
     history = [(moment(e["at"]), e["event"], _severity(e), wording.ranking(e)) for e in events]
     return [
         Text.assemble(printable(latest["id"]), ": ", _severity(latest), facts),
         _text(latest["summary"], "bold"),
+        *map(_text, filter(None, remarks)),
         "",
         _table(("Suspect", "Group", "Kind", "Confidence", "Observed", "Expected"), suspects),
         "",

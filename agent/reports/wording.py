@@ -1,8 +1,10 @@
 """What is said of incidents and of the agent's state, in pages and terminals alike."""
 
+from datetime import UTC, tzinfo
+
 from agent.incidents.events import Json, Kind
-from agent.live.view import Status
-from agent.spelling import count, moment, percent, span, whole
+from agent.live.view import GroupStatus, Status
+from agent.spelling import count, moment, number, percent, span, whole
 
 CHECKS: dict[Kind, str] = {
     "stuck sensor": "Its value has stopped moving. Check the sensor and whatever relays it.",
@@ -17,7 +19,7 @@ CHECKS: dict[Kind, str] = {
 }
 
 
-def condition(event: Json) -> str:
+def condition(event: Json, zone: tzinfo = UTC) -> str:
     """An incident's state, with what operators have done about it."""
     if event["state"] == "closed":
         return "accepted as normal" if event["event"] == "accepted" else "closed"
@@ -25,7 +27,7 @@ def condition(event: Json) -> str:
     if event["acknowledged"]:
         words.append("acknowledged")
     if event["shelved_until"]:
-        words.append(f"shelved until {moment(event['shelved_until'])}")
+        words.append(f"shelved until {moment(event['shelved_until'], zone)}")
     return ", ".join(words)
 
 
@@ -37,6 +39,13 @@ def headline(event: Json) -> str:
 def ranking(event: Json) -> str:
     """The headline with its confidence, which is often all that an update changes."""
     return f"{headline(event)}, {percent(event['suspects'][0]['confidence'])}"
+
+
+def present(reading: Json, zone: tzinfo = UTC) -> str:
+    """What an open incident's first suspect reads by now."""
+    observed, expected = reading["observed"], reading["expected"]
+    beside = "" if expected is None else f" where {number(expected, observed)} is expected"
+    return f"At {moment(reading['time'], zone)} it reads {number(observed, expected)}{beside}."
 
 
 def explanation(event: Json) -> list[str]:
@@ -62,6 +71,13 @@ def verdict(status: Status) -> str:
     if status["open_incidents"]:
         return count(status["open_incidents"], "open incident")
     return "No open incident" if status["state"] == "watching" else "Nothing is judged yet"
+
+
+def group_state(group: GroupStatus) -> str:
+    if group["state"] != "learning":
+        return group["state"]
+    left = group.get("time_left")  # an agent of an earlier release does not say
+    return f"learning {percent(group['progress'])}" + (f", {span(left)} left" if left else "")
 
 
 def drops(counts: dict[str, int]) -> str:

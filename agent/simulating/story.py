@@ -65,7 +65,12 @@ class Story:
         for latest in reversed(self._view.incidents(-1)):
             while latest not in self._station.events:
                 yield
-            show("", *incident_text([e for e in self._station.events if e["id"] == latest["id"]]))
+            show(
+                "",
+                *incident_text(
+                    {"events": [e for e in self._station.events if e["id"] == latest["id"]]}
+                ),
+            )
 
     def _fly(self, ticks: int) -> Iterator[None]:
         """Send these ticks, and wait until they are judged."""

@@ -26,6 +26,7 @@ class StateDirectory:
         self.references = root / "references"
         self.history = root / "history.db"
         self.models = root / "models"
+        self.trends = root / "trends.db"
         self.database = root / "incidents.db"
         self.ray_home = root / "ray"
         self._marker = root / "format.json"

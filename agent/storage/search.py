@@ -5,6 +5,8 @@ from typing import Literal
 
 from agent.incidents.events import SEVERITIES, Severity
 
+Verdict = Literal["false alarm", "confirmed", "unanswered"]
+
 _FIRST = "json_extract(latest, '$.suspects[0].{}')"
 _WORDS = " || ' ' || ".join(
     f"ifnull({part}, '')"
@@ -25,7 +27,7 @@ class Search:
 
     find: str = ""  # words in the id, first suspect, summary, cause or note
     severity: Severity | None = None  # or graver
-    verdict: Literal["false alarm", "confirmed", "unanswered"] | None = None
+    verdict: Verdict | None = None
     since: str | None = None  # it was still open then
     until: str | None = None  # it had begun by then
 

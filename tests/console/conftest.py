@@ -14,7 +14,7 @@ from tests.console.stand_in import StandIn
 @pytest.fixture
 def site(tmp_path):
     with closing(IncidentStore(tmp_path / "incidents.db")) as store:
-        yield StandIn(store)
+        yield StandIn(store, tmp_path)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Made-up incidents in a real store, behind a `SiteView`, for tests that need no engine."""
 
 import time
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from agent.blocks import SECOND, Channel
 from agent.errors import InputError
 from agent.incidents.events import Edge, Event, Exhibit, Suspect, Trace
+from agent.storage.trends import Ticks, Trends, TrendWriter
 
 ONSET = 1_767_254_400 * SECOND  # 2026-01-01 08:00 UTC
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -63,7 +65,8 @@ def graph(channels, groups=1, inputs=3):
 
 
 class StandIn:
-    def __init__(self, store):
+    def __init__(self, store, folder):
+        self.trends, self._trend_file = Trends(folder / "trends.db"), folder / "trends.db"
         self.store, self.incidents, self.incident = store, store.incidents, store.incident
         self.edges, self.actions, self.retrainings, self._latest = graph(12), [], 0, {}
         group = {"channels": 12, "samples": 900, "processed": 880, "lag": 0.25, "waiting": None}
@@ -89,6 +92,16 @@ class StandIn:
         self._latest[event.id] = event
         self.store.commit(0, [event.to_json()], {event.id: exhibit(event).to_json()}, {})
         return event.to_json()
+
+    def record(self, names, values, first=ONSET, group="pump"):
+        """Ticks a second apart, at each of which every channel was expected to read 10."""
+        values = np.add.outer(np.asarray(values, float), np.zeros(len(names)))
+        times, ones = first + SECOND * np.arange(len(values)), np.ones(values.shape)
+        with closing(TrendWriter(self._trend_file, 10**9, 10**18)) as writer:
+            writer.add(
+                Ticks(group, names, times, values, 10 * ones, ones, abs(values - 10), 0 * ones)
+            )
+            writer.flush(0)
 
     def revise(self, id, happening, **changes):
         event = self._latest[id]

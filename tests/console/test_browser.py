@@ -77,7 +77,7 @@ def test_a_live_fault_is_followed_acknowledged_and_still_so_after_a_restart(page
         page.get_by_role("link", name=MARKUP).click()  # it appears with no reload
         expect(page.locator(".suspect .name").first).to_have_text(MARKUP)
         expect(page.locator(".suspect .plot.wide .observed path").first).to_be_visible()
-        expect(page.locator(".suspect .plot.wide").get_by_text("onset")).to_be_visible()
+        expect(page.locator(".suspect .plot.wide").locator(".incident path")).to_be_visible()
 
         page.get_by_role("button", name="Acknowledge").click()
         give_token(page, (agent.state_dir / "console.token").read_text())
@@ -148,7 +148,7 @@ def test_names_stay_text_and_every_view_fits_a_phone(page, site, console, tmp_pa
     site.edges += [(source, target, 9.0) for source in named for target in named]
     site.report["groups"][MARKUP] = site.report["groups"]["pump"]
     write_report(tmp_path / "report.html", MARKUP, [incident(event)], site.edges)
-    paths = "/", "/incidents", "/incidents/first", "/graph?find=img"
+    paths = "/", "/incidents", "/incidents/first", "/channels?find=img", "/graph?find=img"
     page.set_viewport_size({"width": 360, "height": 700})
     for url in ((tmp_path / "report.html").as_uri(), *(console.url + path for path in paths)):
         page.goto(url)
@@ -157,4 +157,4 @@ def test_names_stay_text_and_every_view_fits_a_phone(page, site, console, tmp_pa
         assert page.evaluate("document.documentElement.scrollWidth") == 360, url
     page.locator("table").get_by_role("link", name=AWKWARD[-1]).first.click()
     expect(page.locator("h1 .name")).to_have_text(AWKWARD[-1])
-    expect(page.locator(".flow")).to_be_visible()
+    expect(page.locator(".flow.narrow")).to_be_visible()

@@ -16,8 +16,8 @@ from tests.console.stand_in import graph, opened
 ACKNOWLEDGE = json.dumps({"command": "acknowledge", "incident": "first"})
 READABLE = [
     "/", "/incidents", "/incidents.csv", "/incidents/first", "/incidents/first/report.html",
-    "/graph", "/graph?group=unit0&channel=tag1", "/metrics", "/api/status", "/api/incidents",
-    "/api/incidents/first",
+    "/graph", "/graph?group=unit0&channel=tag1", "/channels", "/metrics", "/api/status",
+    "/api/incidents", "/api/incidents/first",
 ]  # fmt: skip
 
 

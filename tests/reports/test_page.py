@@ -8,22 +8,26 @@ from hypothesis import strategies as st
 from agent import spelling
 from agent.blocks import Channel
 from agent.incidents.events import Edge
+from agent.reports.case import Case
 from agent.reports.flow import MOST_NEIGHBOURS, flow
 from agent.reports.page import MOST_CASES, report
-from agent.reports.plots import trace_plot
+from agent.reports.plots import WIDE
 from tests.console.stand_in import graph, incident, opened
 
 
 def plot(observed, times=None, onset=0):
     times = times or [1000 * tick for tick in range(len(observed))]
     trace = {"times": times, "observed": observed, "expected": [None] * len(observed)}
-    return trace_plot(trace, onset, "wide")
+    event = opened(onset=onset * 1_000_000).to_json()
+    first = event["suspects"][0]
+    plotted = Case([event], {"traces": [first | trace]}).plot(first)
+    return plotted.svg(WIDE) if plotted else ""
 
 
-def lines(svg):
+def lines(svg, role="observed"):
     """The points of each unbroken stretch of the observed line."""
-    paths = fromstring(svg).findall(".//g[@class='observed']/path")
-    figures = ([float(n) for n in re.findall(r"-?[\d.]+", path.get("d"))] for path in paths)
+    parts = fromstring(svg).find(f".//g[@class='{role}']/path").get("d").split("M")
+    figures = ([float(n) for n in re.findall(r"-?[\d.]+", part)] for part in parts)
     return [list(dict.fromkeys(zip(f[::2], f[1::2], strict=True))) for f in figures if f]
 
 
@@ -50,7 +54,7 @@ def test_a_table_that_was_never_judged_does_not_look_healthy():
 def test_the_onset_is_marked_at_its_own_tick_and_higher_values_are_higher():
     svg = plot([1.0, 1.0, 5.0, 5.0], onset=2000)
     [points] = lines(svg)
-    assert float(fromstring(svg).find(".//g[@class='shade']/line").get("x1")) == points[2][0]
+    assert lines(svg, "incident")[0][0][0] == points[2][0]
     assert points[2][1] < points[1][1]
 
 

@@ -14,7 +14,8 @@ function takeTokenFromAddress() {
 
 async function request(url, { accept = "application/json", ms = PATIENCE_MS, ...options } = {}) {
   const token = localStorage.getItem("token");
-  const headers = { Accept: accept, ...(token && { Authorization: `Bearer ${token}` }) };
+  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  const headers = { Accept: accept, "Time-Zone": zone, ...(token && { Authorization: `Bearer ${token}` }) };
   const response = await fetch(url, { headers, signal: AbortSignal.timeout(ms), ...options });
   if (response.status !== 401 || !token) return response;
   if (localStorage.getItem("token") === token) localStorage.removeItem("token");
@@ -50,12 +51,12 @@ async function refresh() {
     const response = await request(location.href, { accept: "text/html" });
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
     if (response.status === 429 || !$("#stale", fresh)) throw new Error("not one of our pages");
-    if (turn < drawn) return;
+    if (turn < drawn || drag) return;
     for (const part of ["title", ".bar", "main"]) patch($(part), $(part, fresh));
     [heard, drawn, $("#stale").hidden] = [new Date(), turn, true];
   } catch {
-    const since = heard.toISOString().slice(11, 19);
-    $("#stale").textContent = `No answer from the agent since ${since} UTC. This page may be out of date.`;
+    const since = heard.toLocaleTimeString();
+    $("#stale").textContent = `No answer from the agent since ${since}. This page may be out of date.`;
     $("#stale").hidden = false;
   }
 }
