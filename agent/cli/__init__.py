@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from agent.cli.manual import Command, Group
 from agent.errors import InputError
 
 COMMANDS = (
@@ -21,7 +22,9 @@ COMMANDS = (
 
 def application() -> typer.Typer:
     """All commands under one program."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+    )
 
     @app.callback()
     def causewatch(
@@ -34,9 +37,11 @@ def application() -> typer.Typer:
     for name in COMMANDS:
         command = getattr(import_module(f"agent.cli.{name}"), name)
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+            for inner in command.registered_commands:
+                inner.cls = Command
+            app.add_typer(command, name=name, cls=Group)
         else:
-            app.command()(command)
+            app.command(cls=Command)(command)
     return app
 
 

@@ -7,7 +7,17 @@ import argparse
 import sys
 from importlib import import_module
 
-PARTS = ("reading", "engine", "scaling", "granger", "lasso", "live", "retraining", "large_sites")
+PARTS = (
+    "reading",
+    "engine",
+    "scaling",
+    "granger",
+    "lasso",
+    "live",
+    "retraining",
+    "large_sites",
+    "trends",
+)
 
 
 def main():

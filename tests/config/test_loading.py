@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from agent.config.detection import Detection, amended
-from agent.config.loading import load_site
+from agent.config.loading import known_keys, load_site
 from agent.config.mqtt import PASSWORD_VARIABLE
+from agent.config.site import Site
 from agent.errors import InputError
 
 EXAMPLES = Path(__file__).parents[2] / "config"
@@ -112,3 +113,12 @@ def test_a_top_level_key_in_a_table_is_not_answered_with_itself(tmp_path):
     path.write_text('site = "s"\n[[groups]]\nname = "g"\ntopics = ["a"]\nstate_dir = "x"\n')
     with pytest.raises(InputError, match="state_dir: unknown key here; it belongs at the top"):
         load_site(path)
+
+
+def test_no_message_suggests_the_key_that_it_refuses(tmp_path):
+    keys = {path[-1] for path in known_keys(Site)}
+    for table in ("", "[mqtt]", "[detection]", "[[groups]]", "[[notifications]]"):
+        (tmp_path / "site.toml").write_text("\n".join([table, *(f"{key} = 1" for key in keys)]))
+        with pytest.raises(InputError, match="unknown key") as raised:
+            load_site(tmp_path / "site.toml")
+        assert not re.search(r"\b(\w+): unknown key.*did you mean \1\?", str(raised.value))
