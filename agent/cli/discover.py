@@ -64,6 +64,9 @@ def discover(
             file.write(configuration(found, site, broker, seconds))
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
+    for finding in found.findings:
+        if finding.apids:
+            print(f"Group {finding.name} carries space packets: set its `xtce` and `clock`.")
     print(f"Wrote {out} for the site {site}. Look it over, then: causewatch run --config {out}")
 
 
@@ -78,13 +81,14 @@ def _show(found: "Survey", seconds: float) -> None:
     table = Table(*(Column(title, overflow="fold") for title in titles), box=None, pad_edge=False)
     for finding in found.findings:
         channels = f"{len(finding.times):,}: {some(list(finding.times), _SHOWN)}"
+        missing = "without the XTCE" if finding.apids else "until the node's next birth"
         table.add_row(
             finding.name,
             some(list(finding.filters), _SHOWN),
             ", ".join(sorted(finding.formats)),
             f"{finding.messages / seconds:,.1f}",
             format_duration(step) if (step := finding.step) else "?",
-            channels if finding.times else "unknown until the node's next birth",
+            channels if finding.times else f"unknown {missing}",
         )
     if found.findings:
         Console(markup=False, emoji=False, highlight=False).print(table)

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 @reads_tables
 @uses_broker
 def replay(
-    file: Annotated[Path, typer.Argument(help="The table to publish.", metavar="FILE")],
+    file: Annotated[
+        Path, typer.Argument(help="The table or the packets to publish.", metavar="FILE")
+    ],
     topic: Annotated[str, typer.Option(help="The topic of every message.", metavar="NAME")],
     broker: "Mqtt",
     options: TableOptions,
@@ -34,11 +36,14 @@ def replay(
         str, typer.Option(help="Between the rows of a table without times.", metavar="DURATION")
     ] = "1s",
 ) -> None:
-    """Publish a table as telemetry: one JSON message a row, with the row's time."""
+    """Publish a table as telemetry: one JSON message a row, with the row's time.
+
+    A file of space packets is published as it is, one packet a message.
+    """
     from actors.replay import publish
     from agent.blocks import SECOND
     from agent.config.section import parse_duration
-    from agent.reading.playback import messages, retimed, schedule
+    from agent.reading.playback import messages, recording, retimed, schedule
     from agent.reading.tables import open_table
     from agent.topics import check_topic
 
@@ -47,6 +52,16 @@ def replay(
     for flag, number in (("--rate", rate), ("--speed", speed), ("--step", interval)):
         if number is not None and not number > 0:
             raise InputError(f"{flag} must be above 0")
+    if packets := recording(file, options):
+        if from_now:
+            raise InputError("--from-now cannot shift the times within space packets")
+        if speed and not packets.times.any():
+            raise InputError("--speed needs the packets' times: pass --xtce, --epoch and --clock")
+        if packets.left_over:
+            print(f"{file}: the last {packets.left_over:,} bytes are no packets", file=sys.stderr)
+        publish(broker, topic, packets.packets(), schedule(packets.times, rate, speed).tolist())
+        print(f"Published {len(packets.times):,} packets on {topic}.")
+        return
     table = open_table(file, options)
     for notice in table.notices:
         print(f"{file}: {notice}", file=sys.stderr)

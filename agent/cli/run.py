@@ -15,8 +15,12 @@ def run(
     """
     from actors.launch import launch
     from agent.config.loading import load_site
+    from agent.reading.payloads import Decoder
 
     site = load_site(config)
+    for group in site.groups:
+        if group.xtce:
+            Decoder(group, site.limits)  # which refuses a faulty XTCE before Ray has started
     print(f"Starting {site.site}; Ray takes a few seconds.", flush=True)
     with launch(site) as launched:
         print(launched.greeting, flush=True)

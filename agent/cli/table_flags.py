@@ -1,13 +1,18 @@
 """The flags of every command that reads tables."""
 
+from datetime import UTC
 from math import isfinite
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from agent.cli.flags import Command, in_place_of
 from agent.config.tables import DecimalMark, TableOptions, find_zone
 from agent.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.config.packets import Clock
 
 __all__ = ["TableOptions", "reads_tables"]
 
@@ -44,6 +49,16 @@ def _table_options(
     state: Annotated[
         list[str] | None, _flag("The number for a state word. Repeatable.", metavar="WORD=NUMBER")
     ] = None,
+    xtce: Annotated[
+        Path | None, _flag("The definition of a file's space packets.", metavar="FILE")
+    ] = None,
+    epoch: Annotated[
+        str, _flag("From when the packets' clock counts.", metavar="TIME")
+    ] = "1970-01-01",
+    clock: Annotated[
+        list[str] | None,
+        _flag("A field of the packets' time, as MSEC=1ms. Repeatable.", metavar="FIELD=UNIT"),
+    ] = None,
 ) -> TableOptions:
     find_zone(timezone)
     return TableOptions(
@@ -57,7 +72,23 @@ def _table_options(
         include=tuple(include or ()),
         exclude=tuple(exclude or ()),
         states=dict(map(_state, state or ())),
+        xtce=xtce,
+        clock=_clock(epoch, clock) if clock else None,
         units={},
+    )
+
+
+def _clock(epoch: str, fields: list[str]) -> "Clock":
+    from agent.config.packets import Clock, parse_unit
+    from agent.reading.stamps import parse_date
+
+    units = {name: unit for name, _, unit in (field.rpartition("=") for field in fields)}
+    if "" in units:
+        raise InputError("--clock needs a field, an equals sign and a unit")
+    start = parse_date(epoch)
+    return Clock.model_construct(
+        epoch=start if start.tzinfo else start.replace(tzinfo=UTC),
+        fields={name: parse_unit(unit) for name, unit in units.items()},
     )
 
 

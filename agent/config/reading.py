@@ -1,16 +1,19 @@
 """How a group's messages are read, and the `[limits]` section."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, FiniteFloat, field_validator
+from pydantic import Field, FiniteFloat, field_validator, model_validator
 
+from agent.config.packets import Clock
+from agent.config.paths import ExistingFile
 from agent.config.section import Duration, Section, parse_duration
 from agent.config.tables import DecimalMark, TableOptions, find_zone
+from agent.errors import InputError
 from agent.topics import check_filter
 
 Format = Literal[
     "auto", "bare", "json", "msgpack", "telegraf", "influx", "kepware", "opcua", "senml",
-    "sparkplug",
+    "sparkplug", "ccsds",
 ]  # fmt: skip
 
 
@@ -23,6 +26,10 @@ class Intake(Section):
     wait: Duration = parse_duration("2s")
     """How long, on the wall clock, a tick waits for channels that have not come."""
     format: Format = "auto"
+    xtce: ExistingFile | None = None
+    """The definition of the space packets, for the format "ccsds"."""
+    clock: Clock | None = None
+    """The packets' time. Left out, it is that of their arrival."""
     include: tuple[str, ...] = ()
     """Patterns such as "pump*/flow". With any, only the channels that match one are read."""
     exclude: tuple[str, ...] = ()
@@ -60,6 +67,14 @@ class Intake(Section):
         find_zone(name)
         return name
 
+    @model_validator(mode="after")
+    def _packets_are_defined(self) -> Self:
+        if self.format == "ccsds" and not self.xtce:
+            raise InputError('space packets need their definition: set xtce = "FILE"')
+        if (self.xtce or self.clock) and self.format != "ccsds":
+            raise InputError('xtce and clock are for space packets: set format = "ccsds"')
+        return self
+
     def table_options(self) -> TableOptions:
         """How to read this group's reference files, so that they agree with its messages."""
         return TableOptions(
@@ -72,6 +87,8 @@ class Intake(Section):
             include=self.include,
             exclude=self.exclude,
             states=self.states,
+            xtce=self.xtce,
+            clock=self.clock,
         )
 
 

@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from fnmatch import fnmatchcase
-from typing import Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 from zoneinfo import ZoneInfo
 
 from agent.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.config.packets import Clock
 
 DecimalMark = Literal["point", "comma"]
 
@@ -27,6 +31,8 @@ class TableOptions:
     exclude: tuple[str, ...] = ()
     states: Mapping[str, float] = field(default_factory=dict)
     step: int | None = None  # nanoseconds between the rows that a long table is given
+    xtce: Path | None = None  # with `clock`, for files of space packets
+    clock: "Clock | None" = None
     units: dict[str, str] | None = None
     """If given, each channel's unit is noted here, and later files are converted to it."""
 

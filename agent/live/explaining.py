@@ -1,5 +1,6 @@
 """A configuration in plain words, for `causewatch check`."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from agent.config.groups import Group
@@ -40,6 +41,12 @@ def explain(site: Site) -> Iterator[str]:
 def _group(group: Group, warmup: Length) -> Iterator[str]:
     step = f"of {format_duration(group.step)}" if group.step else "taken from the data"
     yield f"Group {group.name} reads {', '.join(group.topics)}, with a step {step}."
+    if group.xtce:
+        from agent.reading.packets.reader import PacketReader
+
+        channels = PacketReader(group.xtce, group.clock, Counter()).definition.channels()
+        timing = "their own clock" if group.clock else "their arrival, since it has no clock"
+        yield f"  {group.xtce.name} defines {len(channels)} fields of packets, timed by {timing}."
     for path, block in zip(group.reference, read_references(group), strict=True):
         yield (
             f"  It learns from {path.name}: {len(block)} ticks of {len(block.channels)} channels, "

@@ -1,14 +1,20 @@
-"""A table as the messages that a device would have sent."""
+"""A table, or a recording of packets, as the messages that a device would have sent."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import orjson
 
 from agent.blocks import SECOND, Floats, Ints
+from agent.config.tables import TableOptions
 from agent.errors import InputError
+from agent.reading.packets.framing import is_whole, split
 from agent.reading.stamps import LATEST
 from agent.reading.tables import Table
+from agent.reading.tables.files import holds_packets
 
 
 def retimed(table: Table, start: int | None, step: int) -> Ints:
@@ -37,6 +43,41 @@ def messages(table: Table, times: Ints) -> Iterator[bytes]:
         orjson.dumps({"time": _iso(time), **dict(zip(table.channels, row, strict=True))})
         for time, row in zip(times.tolist(), rows, strict=True)
     )
+
+
+class Recording(NamedTuple):
+    """The packets of a file, each of which is a message as it stands."""
+
+    packets: Callable[[], Iterator[bytes]]
+    times: Ints  # all zero without a clock
+    left_over: int  # bytes from a damaged packet on
+
+
+def recording(path: Path, options: TableOptions) -> Recording | None:
+    """None if `path` is no file of space packets."""
+
+    def packets() -> Iterator[bytes]:
+        with path.open("rb") as file:
+            yield from filter(is_whole, split(file))
+
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            if not holds_packets(file, options):
+                return None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    sizes = [len(packet) for packet in packets()]
+    times = np.zeros(len(sizes), np.int64)
+    if options.xtce and options.clock:
+        from agent.reading.packets.reader import PacketReader
+
+        reader = PacketReader(options.xtce, options.clock, Counter())
+        for i, packet in enumerate(packets()):
+            times[i] = next((record.time or 0 for record in reader.read("", [packet])), 0)
+        times[times == 0] = next(iter(times[times != 0]), 0)  # such a packet is not waited for
+    return Recording(packets, times, path.stat().st_size - sum(sizes))
 
 
 def _iso(time: int) -> str:

@@ -28,7 +28,7 @@ def load(tmp_path):
 def test_an_example_loads_and_its_commented_keys_show_the_defaults(name, load, tmp_path):
     for file in ("normal.csv", "mqtt.password"):
         (tmp_path / file).touch()
-    text = (EXAMPLES / name).read_text()
+    text = (EXAMPLES / name).read_text().replace("../examples", f"{EXAMPLES.parent}/examples")
     plain, full = load(text), load(re.sub(r"(?m)^#(?=\w)", "", text))
     without_default = {
         "mqtt": {"username", "password_file"},

@@ -6,6 +6,7 @@ import pandas as pd
 
 import agent
 from agent.config.loading import load_site
+from agent.reading.tables import read_block
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -21,8 +22,16 @@ def test_the_plant_walk_through_names_the_steam_flow(tmp_path):
     assert fault["onset"] == "2026-01-02T04:00:00Z"
 
 
-def test_the_bridge_downlinks_enough_for_the_ground_stations_first_model():
-    bridge = runpy.run_path(str(EXAMPLES / "ground-station" / "bridge.py"))
-    site = load_site(EXAMPLES / "ground-station" / "site.toml")
-    assert bridge["STORED_FRAMES"] > site.detection.warmup
-    assert set(site.topics) == {f"sat1/{name}/#" for name in bridge["Satellite"](0).tick()}
+def test_the_ground_stations_stored_orbit_holds_the_dragging_wheel(tmp_path):
+    shutil.copytree(EXAMPLES / "ground-station", tmp_path, dirs_exist_ok=True)
+    runpy.run_path(str(tmp_path / "passes.py"), run_name="__main__")
+    [group] = load_site(tmp_path / "site.toml").groups
+
+    def frame(path):
+        block = read_block(path, group.table_options())
+        return pd.DataFrame(block.values, pd.to_datetime(block.times), block.channels)
+
+    found = agent.scan(frame(tmp_path / "stored.bin"), agent.fit(frame(*group.reference)))
+    [fault] = [event for event in found.incidents if event["state"] != "closed"]
+    assert fault["suspects"][0]["channel"] == "attitude/wheel_current"
+    assert fault["onset"] == "2026-03-01T06:00:00Z"

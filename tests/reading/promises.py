@@ -17,9 +17,9 @@ from tests.reading.payloads.catalogue import NOW, new_decoder
 def check_messages(messages, **keys):
     """Each is read or refused, what is read makes sound ticks, and the state can be saved."""
     decoder, aligner = new_decoder(**keys), Aligner(SECOND, SECOND)
-    for topic, payload in messages:
+    for count, (topic, payload) in enumerate(messages):
         try:
-            readings = decoder.decode(topic, payload, NOW)
+            readings = decoder.decode(topic, payload, NOW + 3 * count * SECOND)
         except InputError as error:
             assert 0 < len(str(error).encode()) < 2000
             continue

@@ -46,7 +46,7 @@ def site_name(found: Survey, hosts: Sequence[str]) -> str:
 
 
 def configuration(found: Survey, site: str, broker: Mqtt, seconds: float) -> str:
-    """The text of a file that `causewatch run` accepts."""
+    """The text of a file that `causewatch run` accepts, once any packets have their XTCE."""
     lines = [
         f"# Written by `causewatch discover` from {seconds:.0f} s of traffic.",
         "# Delete the groups that you do not want watched. Paths are relative to this file.",
@@ -63,7 +63,7 @@ def configuration(found: Survey, site: str, broker: Mqtt, seconds: float) -> str
     if widest > Limits().group_channels:
         lines += ["", "[limits]", _keys(group_channels=2 * widest)]
     for finding in found.findings:
-        lines += ["", *_group(finding, seconds)]
+        lines += ["", *(_packets(finding) if finding.apids else _group(finding, seconds))]
     if found.unread:
         lines += ["", f"# No values came on {len(found.unread):,} topics:"]
         for topic, cause in list(found.unread.items())[:_SHOWN]:
@@ -92,6 +92,18 @@ def _group(finding: Finding, seconds: float) -> Iterator[str]:
         yield '#timezone = "Europe/Berlin"  # of times that name no zone; else they are UTC'
     yield '#exclude = ["*rssi"]  # channels to leave out'
     yield '#reference = ["normal.csv"]  # an export of normal running; else it learns live'
+
+
+def _packets(finding: Finding) -> Iterator[str]:
+    apids = some([str(apid) for apid in sorted(finding.apids)], _SHOWN)
+    yield f"# CCSDS space packets, with the APIDs {apids}. They cannot be read without their XTCE."
+    yield "[[groups]]"
+    yield _keys(name=finding.name, topics=finding.filters, format="ccsds")
+    yield '#xtce = "packets.xml"  # name the file, and remove the first "#"'
+    yield '#exclude = ["*/SPARE*", "*/CHKSUM"]'
+    yield "#[groups.clock]  # the epoch plus each field times its unit; else the time of arrival"
+    yield "#epoch = 1958-01-01T00:00:00Z"
+    yield '#fields = { DAY = "1d", MSEC = "1ms" }'
 
 
 def _keys(**keys: object) -> str:

@@ -5,15 +5,17 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from io import BytesIO
 from typing import Any, NamedTuple
 
 from agent.config.reading import Intake, Limits
 from agent.errors import InputError
 from agent.reading.discovery.fields import Document, flattened, settings
 from agent.reading.discovery.grouping import branches
+from agent.reading.packets.framing import apid, are_packets, octets, split
 from agent.reading.payloads import Decoder
 from agent.reading.payloads.formats import Formats
-from agent.reading.payloads.sparkplug import UnheardBirthError
+from agent.reading.payloads.sparkplug import NAMESPACE, UnheardBirthError
 from agent.reading.payloads.stamp_check import COUNTER, FROZEN
 from agent.reading.ticks.steps import common_step, usual_interval
 from agent.topics import check_topic, wildcard_levels
@@ -45,6 +47,7 @@ class Finding:
     samples: Counter[str] = field(default_factory=Counter)  # by channel
     messages: int = 0
     missed_birth: bool = False
+    apids: set[int] = field(default_factory=set)  # if it carries space packets
 
     @property
     def step(self) -> int | None:
@@ -68,7 +71,8 @@ class Survey(NamedTuple):
 
 def survey(messages: Sequence[Heard], filters: tuple[str, ...]) -> Survey:
     """Read everything once to find the groups, once for their settings, and again with those."""
-    widths, unread = _sift(messages, filters)
+    packets = _packet_topics(messages)
+    widths, unread = _sift([m for m in messages if m.topic not in packets], filters)
     findings: list[Finding] = []
     for title, group_filters in branches(widths):
         findings.append(Finding(free_name(title, {f.name for f in findings}), group_filters))
@@ -82,7 +86,31 @@ def survey(messages: Sequence[Heard], filters: tuple[str, ...]) -> Survey:
         decoder = Decoder(Intake(topics=finding.filters, **finding.keys), _LIMITS)
         for message in own:
             _note(finding, decoder, message)
+    counts = Counter(message.topic for message in messages)
+    for topic, apids in packets.items():
+        name = free_name(topic, {finding.name for finding in findings})
+        findings.append(
+            Finding(name, (topic,), formats={"ccsds"}, messages=counts[topic], apids=apids)
+        )
     return Survey(findings, unread)
+
+
+def _packet_topics(messages: Sequence[Heard]) -> dict[str, set[int]]:
+    """The APIDs on each topic that mostly carries space packets."""
+    votes: Counter[str] = Counter()
+    apids: dict[str, set[int]] = {}
+    for topic, payload, _, _ in messages:
+        if abs(votes[topic]) > _MOST_TIMES and topic not in apids:
+            continue
+        votes[topic] -= 1
+        with suppress(InputError):
+            check_topic(topic)
+            runs = octets(payload) if payload and not topic.startswith(NAMESPACE) else []
+            if runs and all(are_packets(BytesIO(run)) for run in runs):
+                votes[topic] += 2
+                found = (apid(packet) for run in runs for packet in split(BytesIO(run)))
+                apids.setdefault(topic, set()).update(found)
+    return {topic: apids[topic] for topic in sorted(apids) if votes[topic] > 0}
 
 
 def _reads(finding: Finding, topic: str) -> bool:

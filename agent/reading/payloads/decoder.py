@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from math import isfinite, nan
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from agent.blocks import State
 from agent.config.reading import Intake, Limits
@@ -20,6 +20,9 @@ from agent.reading.payloads.text_states import TextStates
 from agent.reading.samples import Reading
 from agent.reading.stamps import StampReader
 from agent.reading.words import Vocabulary
+
+if TYPE_CHECKING:
+    from agent.reading.packets.reader import PacketReader
 
 
 class Decoder:
@@ -37,6 +40,11 @@ class Decoder:
         self._states = TextStates(self._vocabulary, limits.group_channels)
         self._check = StampCheck(self.drops)
         self._numeric = False  # whether the last timestamp was a bare number
+        self._packets: PacketReader | None = None
+        if intake.xtce:
+            from agent.reading.packets import reader  # with the XTCE library, which few sites need
+
+            self._packets = reader.PacketReader(intake.xtce, intake.clock, self.drops)
         self.rate = RateLimit(limits.topic_rate)
 
     def matches(self, topic: str) -> bool:
@@ -49,7 +57,12 @@ class Decoder:
         if not payload:  # this is how a retained message is deleted
             return []
         pinned = self._intake.format
-        if pinned == "sparkplug" or (pinned == "auto" and topic.startswith(NAMESPACE + "/")):
+        if self._packets:
+            self.format = "ccsds"
+            readings = self._readings(topic, self._packets.read_message(topic, payload))
+            if self._intake.arrival_time:
+                readings = [reading._replace(time=None) for reading in readings]
+        elif pinned == "sparkplug" or (pinned == "auto" and topic.startswith(NAMESPACE + "/")):
             self.format = "sparkplug"
             found = self._sparkplug.read(topic, payload)
             readings = [r for name, records in found for r in self._readings(name, records)]
@@ -153,6 +166,7 @@ class Decoder:
             "names": self._names.state(),
             "states": self._states.state(),
             "check": self._check.state(),
+            "packets": self._packets.state() if self._packets else {},
             "stamps": self._stamps.state(),
             "opcua": self._formats.opcua.state(),
             "sparkplug": self._sparkplug.state(),
@@ -166,6 +180,8 @@ class Decoder:
         self._names.restore(state["names"])
         self._states.restore(state.get("states", {}))
         self._check.restore(state.get("check", {}))
+        if self._packets:
+            self._packets.restore(state.get("packets", {}))
         self._stamps.restore(state["stamps"])
         self._formats.opcua.restore(state["opcua"])
         self._sparkplug.restore(state["sparkplug"])

@@ -6,6 +6,7 @@
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from agent.blocks import SECOND, Block
 from agent.config.tables import TableOptions
 from agent.errors import InputError
 from agent.reading.samples import Rows
-from agent.reading.tables.files import open_sheet
+from agent.reading.tables.files import find_sheet, open_file
 from agent.reading.tables.table import Table, read_table
 from agent.reading.ticks.rows import RowAligner
 
@@ -37,8 +38,8 @@ def open_table(
     `progress` is told the share that has been read.
     """
     try:
-        with open_sheet(Path(path), options) as sheet:
-            return read_table(sheet, options, progress)
+        with open_file(Path(path)) as file:
+            return read_table(*find_sheet(file, options), progress)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except InputError as error:
@@ -69,4 +70,4 @@ def read_block(
     path: Path | str, options: TableOptions = _DEFAULTS, step: int | None = None
 ) -> Block:
     """All ticks of a file."""
-    return to_block(open_table(path, options), step)
+    return to_block(open_table(path, replace(options, step=step)), step)

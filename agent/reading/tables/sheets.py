@@ -40,6 +40,7 @@ class Sheet:
     share_read: Callable[[], float]
     preamble: Sequence[Sequence[str]] = ()  # the rows above the data, less the header
     notices: list[str] = field(default_factory=list)
+    losses: list[tuple[float, str]] = field(default_factory=list)  # each with its share
 
     def above(self, place: int) -> list[str]:
         """A column's cells in those rows of the preamble that span the table, the nearest first."""

@@ -34,6 +34,8 @@ class Spool:
 
     def take(self, places: Ints) -> Floats:
         """The rows at `places`. In the file, each run of neighbours is read at once."""
+        if self._count < len(self._first):
+            self._first.resize((self._count, self.width), refcheck=False)
         rows = self._first.take(places, axis=0, mode="clip")
         if self._rest:
             beyond = np.flatnonzero(places >= len(self._first))

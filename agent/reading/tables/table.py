@@ -53,6 +53,8 @@ def read_table(sheet: Sheet, options: TableOptions, progress: Callable[[float], 
         names = listed([contents.roles.names[i] for i in contents.roles.tags])
         sheet.notices.append(f"the series are told apart by {names}; --name-field picks others")
     notices, clock = Notices(sheet.notices), contents.clock
+    for share, notice in sheet.losses:
+        notices.lose(share, notice)
     if options.name_fields and not told and not contents.roles.tags:
         notices.add(f"no column is called {listed(options.name_fields)}, so each is a channel")
     places = timed_rows(contents.times, clock.complaint if clock else "", notices)

@@ -26,7 +26,7 @@ def check(decoder, message):
 
 
 def test_every_format_has_cases():
-    assert {name.split("/")[0] for name in CASES} == set(get_args(Format)) - {"auto"}
+    assert {name.split("/")[0] for name in CASES} == set(get_args(Format)) - {"auto", "ccsds"}
 
 
 @pytest.mark.parametrize("pinned", [False, True], ids=["recognised", "pinned"])
