@@ -1,4 +1,4 @@
-"""The coordinator actor: it gathers the history, and spreads training over Ray tasks."""
+"""The coordinator actor: it spreads training over Ray tasks, and judges back-fill."""
 
 import os
 from collections import deque
@@ -14,15 +14,17 @@ from threadpoolctl import threadpool_limits
 from actors.copies import Copy
 from actors.process import start_actor
 from agent.config.site import Site
+from agent.engine.rescan import Finding
 from agent.engine.trainer import Attempt, Request
 from agent.live import jobs
+from agent.live.asset import Rescan
 
 _Worker = tuple[str, int]  # node and process
 
 
 def _give_way() -> None:
     """Scoring goes before training. On Linux this holds for the calling thread alone."""
-    os.nice(10)
+    os.setpriority(os.PRIO_PROCESS, 0, max(10, os.getpriority(os.PRIO_PROCESS, 0)))
 
 
 @cache
@@ -44,17 +46,22 @@ class CoordinatorActor:
 
     def __init__(self) -> None:
         start_actor()
-        _give_way()
         self._workers: set[_Worker] = set()
 
     def __repr__(self) -> str:
         return "gathers the history and spreads training over the workers"
 
     def train(self, site: Site, request: Request) -> Attempt:
+        _give_way()
         self._workers = set()
         workers = site.ray.workers or int(ray.cluster_resources().get("CPU", 1))
         attempt = jobs.train(site, request, partial(self._spread, workers))
         return replace(attempt, workers=len(self._workers))
+
+    def judge(self, site: Site, job: Rescan) -> list[Finding]:
+        """It has a thread of its own, so back-fill waits for no training."""
+        _give_way()
+        return jobs.judge(site, job)
 
     def _spread(
         self, workers: int, function: Callable[[Any], Any], work: Iterable[Any]

@@ -8,8 +8,10 @@ import ray
 
 from actors.copies import Copy
 from agent.config.site import Site
+from agent.engine.rescan import Finding
 from agent.engine.scoring import Scores, Work
 from agent.engine.trainer import Attempt, Request
+from agent.live.asset import Rescan
 
 
 class RayExecutor:
@@ -26,6 +28,9 @@ class RayExecutor:
 
     def train(self, request: Request) -> Future[Attempt]:
         return self._call(self._coordinator.train, self._site, request)
+
+    def rescan(self, job: Rescan) -> Future[list[Finding]]:
+        return self._call(self._coordinator.judge, self._site, job)
 
     def restart(self, scorer: int | None) -> None:
         ray.kill(self._coordinator if scorer is None else self._groups[scorer], no_restart=False)

@@ -54,6 +54,8 @@ class Publisher:
         self._number = 0  # of the event that is on its way
         self._retained = 0  # the number of the last event that has gone to its `open` topic
         self._standing: deque[str] = deque()  # incidents to retain again
+        self._passes: deque[Json] = deque(maxlen=100)  # summaries that the broker lacks
+        self._numbers: dict[str, int] | None = None  # of each asset's latest summary
         self._refusals: dict[str, tuple[str, float]] = {}  # by topic: why, and when to try again
 
     @property
@@ -88,6 +90,14 @@ class Publisher:
     def report(self, status: Status) -> None:
         """It replaces one that has not gone out, so that no stale ones queue up."""
         self._status = dict(status)
+
+    def summarise(self, passes: list[Json]) -> None:
+        """Send the summaries that are new. After a start, that is the latest alone."""
+        if self._numbers is None:
+            self._passes.extend(passes[-1:])
+        else:
+            self._passes.extend(p for p in passes if p["number"] > self._numbers.get(p["asset"], 0))
+        self._numbers = {summary["asset"]: summary["number"] for summary in passes}
 
     def close(self, last: Status) -> None:
         """Say `offline`, with the final counts that the will lacks."""
@@ -135,6 +145,8 @@ class Publisher:
                 self._retained = self._number
                 return self._retain(event)
             return Message(self._events, event)
+        if self._passes and self._is_due(topic := self._site.own_topic("passes")):
+            return Message(topic, self._passes[0], retain=True)
         return None
 
     def _retain(self, event: Json) -> Message:
@@ -150,6 +162,8 @@ class Publisher:
             self._refusals.pop(topic, None)
             if topic == self._events:
                 self._store.mark_sent(OUTLET, self._number)
+            elif self._passes and message.document is self._passes[0]:
+                self._passes.popleft()
             return
         problem = (
             f"the broker refuses to publish under {topic} ({refusal}): allow it in the broker's "

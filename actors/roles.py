@@ -98,7 +98,7 @@ def start_roles(
     gateway = _actor(GatewayActor, "gateway", max_concurrency=2, **here).remote(
         str(site.mqtt.address)
     )
-    coordinator = _actor(CoordinatorActor, "coordinator", **here).remote()
+    coordinator = _actor(CoordinatorActor, "coordinator", max_concurrency=2, **here).remote()
     # Ray puts an actor that asks for nothing at all on a node at random.
     spread = {"scheduling_strategy": "SPREAD", "memory": 1 << 20}
     groups = [

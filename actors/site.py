@@ -94,6 +94,10 @@ class LiveSite:
     def incident(self, id: str) -> Json | None:
         return self._store.incident(id)
 
+    def passes(self) -> list[Json]:
+        engines = self._diagnosis.status
+        return engines.passes[::-1] if engines else []
+
     def graph(self) -> list[tuple[Channel, Channel, float]]:
         engines = self._diagnosis.status
         return self._models.get(engines.versions if engines else {}).edges()
@@ -154,10 +158,14 @@ class LiveSite:
         )
         status["restarts"] = self._restarts.counts
         status["drops"] |= self._publisher.drops
+        engines = self._diagnosis.status
         for outlet in self._outlets:
+            outlet.silent = engines.silent if engines else {}
             status["drops"] |= outlet.drops
         if status["state"] != self._status["state"]:
             log.info("%s is %s", self._site.site, status["state"])
         self._status, self._disk_trouble = status, None
         self._publisher.report(status)
+        if engines:
+            self._publisher.summarise(engines.passes)
         self._gauges.set(status)

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, AwareDatetime, model_validator
+from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 
 from agent.blocks import SECOND, Flags, Ints
 from agent.config.paths import ExistingFile
@@ -63,6 +63,8 @@ class Group(Intake):
     """The satellite or machine that it belongs to. Each is trained and diagnosed on its own."""
     reference: tuple[ExistingFile, ...] = ()
     maintenance: tuple[Maintenance, ...] = ()
+    silence: Duration | None = Field(default=None, gt=0)
+    """How long it may send nothing. Left out, three times its usual gap."""
 
     def in_maintenance(self, times: Ints) -> Flags:
         covered = np.zeros(len(times), np.bool_)

@@ -17,7 +17,7 @@ from agent.config.section import Section
 from agent.config.storage import Storage
 from agent.errors import InputError
 
-OwnTopic = Literal["events", "open", "status", "commands"]
+OwnTopic = Literal["events", "open", "status", "passes", "commands"]
 
 
 class Site(Section):

@@ -48,19 +48,47 @@ def notification(
 ) -> Json:
     """The body that Alertmanager would send to a webhook receiver, in version 4."""
     listed = alerts(site, console_url, event, earlier, now)
+    key = f"causewatch/{site}/{event['id']}"
+    return _message(listed, key, _identity(site, event), console_url, firing=_firing(event))
+
+
+def silence(site: str, console_url: str, group: str, since: int, ended: bool, now: int) -> Json:
+    """The alert for a group that sends nothing, which is no incident."""
+    summary = f"{group} is back" if ended else f"{group} is silent"
+    return {
+        "labels": {
+            "alertname": "CausewatchSilent",
+            "site": site,
+            "group": group,
+            "severity": "major",
+        },
+        "annotations": {"summary": summary, "description": f"Its values stopped at {iso(since)}."},
+        "startsAt": iso(min(since, now)),
+        "endsAt": iso(now if ended else now + LIFETIME),
+        "generatorURL": console_url,
+    }
+
+
+def silence_notification(alert: Json, ended: bool) -> Json:
+    labels = alert["labels"]
+    key = f"causewatch/{labels['site']}/silent/{labels['group']}"
+    return _message([alert], key, labels, alert["generatorURL"], firing=not ended)
+
+
+def _message(listed: list[Json], key: str, labels: Json, console_url: str, *, firing: bool) -> Json:
     for alert in listed:
         fingerprint = hashlib.sha256(repr(alert["labels"]).encode()).hexdigest()[:16]
         alert |= {"status": "resolved", "fingerprint": fingerprint}
-    if _firing(event):
+    if firing:
         listed[0] |= {"status": "firing", "endsAt": _NEVER}
     return {
         "version": "4",
-        "groupKey": f"causewatch/{site}/{event['id']}",
+        "groupKey": key,
         "truncatedAlerts": 0,
         "status": listed[0]["status"],
         "receiver": "causewatch",
-        "groupLabels": _identity(site, event),
-        "commonLabels": _identity(site, event) if listed[1:] else listed[0]["labels"],
+        "groupLabels": labels,
+        "commonLabels": labels if listed[1:] else listed[0]["labels"],
         "commonAnnotations": listed[0]["annotations"],
         "externalURL": console_url,
         "alerts": listed,

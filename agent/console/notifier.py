@@ -14,7 +14,7 @@ from agent.config.console import Notification
 from agent.console.exchange import NoAnswer
 from agent.console.outlet import BAD_CONTENT, Outlet
 from agent.errors import InputError
-from agent.incidents.events import SEVERITIES, Json
+from agent.incidents.events import SEVERITIES, Json, iso
 from agent.incidents.likeness import deviation
 from agent.reports import wording
 from agent.spelling import moment, printable
@@ -100,8 +100,15 @@ class Notifier(Outlet):
             f"{self._console_url}/incidents/{quote(event['id'], safe='')}",
         ]
         body = "\n".join(map(printable, lines))
+        self._notify(title, body, "success" if closed else _TYPES[event["severity"]])
+
+    def _send_silence(self, group: str, since: int, ended: bool) -> None:
+        title = f"{self._site}: {group} is {'back' if ended else 'silent'}"
+        body = f"Its values stopped at {moment(iso(since))}.\n{self._console_url}"
+        self._notify(title, body, "success" if ended else "warning")
+
+    def _notify(self, title: str, body: str, kind: str) -> None:
         try:
-            kind = "success" if closed else _TYPES[event["severity"]]
             self._service.send(printable(title), body, kind)
         except Refused as refusal:
             if refusal.status not in BAD_CONTENT:

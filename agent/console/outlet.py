@@ -4,6 +4,7 @@ import logging
 import sqlite3
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Self
 
 from agent.errors import InputError
@@ -29,6 +30,8 @@ class Outlet(ABC):
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
         self._refused = f"events refused by {receiver}"
+        self.silent: Mapping[str, int] = {}  # groups, each with the time of its last values
+        self._told_silent: dict[str, int] = {}
         self.problem: str | None = None
         self.drops = {self._refused: 0}
 
@@ -44,11 +47,22 @@ class Outlet(ABC):
     def _send(self, event: Json) -> None:
         """Raises `InputError` to be called again later."""
 
+    @abstractmethod
+    def _send_silence(self, group: str, since: int, ended: bool) -> None:
+        """Raises `InputError` to be called again later."""
+
     def _turn(self) -> None:
         while not self._stopping.is_set() and (unsent := self._store.unsent(self.name, 1)):
             [(number, event)] = unsent
             self._send(event)
             self._store.mark_sent(self.name, number)
+        silent = self.silent
+        for group in self._told_silent.keys() - silent.keys():
+            self._send_silence(group, self._told_silent[group], True)
+            del self._told_silent[group]
+        for group in silent.keys() - self._told_silent.keys():
+            self._send_silence(group, silent[group], False)
+            self._told_silent[group] = silent[group]
 
     def _count_refusal(self, status: int) -> None:
         self.drops[self._refused] += 1

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from agent.blocks import SECOND
 from agent.config.console import Webhook
-from agent.console.alerts import LIFETIME, alerts, notification
+from agent.console.alerts import LIFETIME, alerts, notification, silence, silence_notification
 from agent.console.exchange import NoAnswer, exchange, read_token
 from agent.console.outlet import ANSWER_SECONDS, BAD_CONTENT, Outlet
 from agent.incidents.events import Json
@@ -32,6 +32,8 @@ class WebhookSender(Outlet):
             for event in self._store.incidents(-1, open_only=True):
                 if not (self._stopping.is_set() or event["shelved_until"]):
                     self._send(event)
+            for group, since in self._told_silent.items():
+                self._send_silence(group, since, False)
             self._next_renewal = time.monotonic() + _RENEWAL_SECONDS
 
     def _send(self, event: Json) -> None:
@@ -39,6 +41,13 @@ class WebhookSender(Outlet):
         before = [e["severity"] for e in history if e["revision"] < event["revision"]][-1:]
         shape = alerts if self._to_alertmanager else notification
         body = shape(self._site, self._console_url, event, before, time.time_ns())
+        self._post(body)
+
+    def _send_silence(self, group: str, since: int, ended: bool) -> None:
+        alert = silence(self._site, self._console_url, group, since, ended, time.time_ns())
+        self._post([alert] if self._to_alertmanager else silence_notification(alert, ended))
+
+    def _post(self, body: object) -> None:
         status, _ = exchange(self._settings.url, self._token(), ANSWER_SECONDS, body)
         if status in BAD_CONTENT:
             self._count_refusal(status)

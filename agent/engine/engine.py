@@ -98,6 +98,19 @@ class Engine:
         return self._stage.restored
 
     @property
+    def processed(self) -> dict[str, int]:
+        """How many of each group's values have left the log."""
+        return self._flow.processed
+
+    @property
+    def training(self) -> bool:
+        return self._retraining.running
+
+    @property
+    def references_unlearnt(self) -> bool:
+        return self._retraining.references_unlearnt
+
+    @property
     def wants_checkpoint(self) -> bool:
         return bool(self._flow.checkpoints)
 
@@ -117,14 +130,15 @@ class Engine:
             turn.late += merged.late
             if merged.evidence:
                 self._diagnose(merged.evidence, merged.version, turn)
+        if turn.late:  # unlike other ticks, these do not come again after a restart
+            self._history.flush()
         extend(turn.outcome, self._stage.diagnosis.wake(now))
         self._flow.accept(turn.outcome.accepted)
         return turn
 
-    def train_if_due(self, now: int = 0, withheld: Sequence[tuple[int, int]] = ()) -> bool:
-        """Whether a training is under way. The `withheld` spans of time are not learnt."""
+    def train_if_due(self, now: int = 0, withheld: Sequence[tuple[int, int]] = ()) -> None:
+        """Call it between turns. The `withheld` spans of time are not learnt."""
         self._retraining.start_if_due(partial(self._request, withheld), now)
-        return self._retraining.running
 
     def act(self, action: Action, now: int) -> Outcome:
         outcome = self._stage.diagnosis.act(action, now)

@@ -39,9 +39,11 @@ class InlineEngine:
     """Unless it is `frozen`, a new model takes over at the very tick at which it is due."""
 
     def __init__(self, scope: Scope, reference: Reference, *, frozen: bool = False) -> None:
+        scope = Scope(scope.settings, scope.groups, scope.asset)  # one scorer, no checkpoints
         self._queue, self._frozen = Queue(), frozen
+        history = MemoryHistory(1) if frozen else MemoryHistory()
         referenced = bool(reference.model) or any(reference.blocks.values())
-        storage = Storage(lambda _: self._queue, MemoryHistory(), Models(), "given", referenced)
+        storage = Storage(lambda _: self._queue, history, Models(), "given", referenced)
         self.engine = Engine(scope, storage, InlineExecutor(scope, reference, storage))
         self.engine.train_if_due()
         self.attempt = self.engine.turn().attempt  # the latest training
@@ -50,7 +52,9 @@ class InlineEngine:
         """Each group's next ticks, up to one watermark. Each distinct time gets a verdict."""
         total = Turn()
         while blocks := {group: block for group, block in blocks.items() if len(block)}:
-            if not self._frozen and self.engine.train_if_due():
+            if not self._frozen:
+                self.engine.train_if_due()
+            if self.engine.training:
                 self.attempt = self.engine.turn().attempt
             due = min(self._due(group, block) for group, block in blocks.items())
             cuts = {g: int(np.searchsorted(b.times, due, "right")) for g, b in blocks.items()}

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from agent.incidents.events import Json
+
 
 @dataclass(frozen=True)
 class GroupProgress:
@@ -26,3 +28,6 @@ class EngineStatus:
     problems: list[str] = field(default_factory=list)
     drops: dict[str, int] = field(default_factory=dict)
     groups: dict[str, GroupProgress] = field(default_factory=dict)
+    # Of a running site:
+    silent: dict[str, int] = field(default_factory=dict)  # since when, by group
+    passes: list[Json] = field(default_factory=list)  # the latest summaries, oldest first

@@ -68,6 +68,7 @@ class Attempt:
     refusals: Mapping[str, str] = field(default_factory=dict)  # why a group kept its old part
     notices: tuple[str, ...] = ()
     workers: int = 0
+    usual_gaps: Mapping[str, int] = field(default_factory=dict)  # in each group's references
 
 
 def retrain(

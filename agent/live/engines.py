@@ -1,23 +1,19 @@
-"""The engines of a running site, one for each asset, and the storing of what they find."""
+"""The engines of a running site, one for each asset, over its state directory."""
 
-import logging
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from agent.config.site import Site
 from agent.detecting.evidence import Evidence
-from agent.diagnosing.diagnosis import Outcome
 from agent.engine.dataflow import checkpoint_name
-from agent.engine.engine import Engine, Storage, checkpoint_names
-from agent.engine.executor import Executor
+from agent.engine.engine import Storage, checkpoint_names
 from agent.engine.models import Models
-from agent.engine.scope import Scope
 from agent.engine.status import EngineStatus
-from agent.engine.trainer import Attempt
-from agent.incidents.events import Action, Json, iso
+from agent.incidents.events import Action, iso
+from agent.live.asset import Asset, LiveExecutor, asset_of, stored_names
 from agent.live.references import fingerprint
 from agent.storage import journal
 from agent.storage.directory import StateDirectory
@@ -27,19 +23,17 @@ from agent.storage.stored_history import StoredHistory
 from agent.storage.ticks import JournalCursor
 from agent.storage.trends import Ticks, TrendWriter
 
-log = logging.getLogger(__name__)
-
 _SITE = "site"
 _VALUE_BYTES = 9  # with its share of the times and the index
 
 
 class Engines:
-    """Events are stored in one transaction with the checkpoints behind them.
+    """The assets take turns at the coordinator: one training and one scan of back-fill at a time.
 
     After an error from the disk, make a new one: it recovers as from a crash.
     """
 
-    def __init__(self, site: Site, executor: Executor, now: int) -> None:
+    def __init__(self, site: Site, executor: LiveExecutor, now: int) -> None:
         self._site, self._directory = site, StateDirectory(site.state_dir)
         self._store = IncidentStore(self._directory.database)
         room = site.storage
@@ -50,43 +44,51 @@ class Engines:
         # Where it is not known what has been diagnosed, nothing is diagnosed twice.
         used = any(map(self._store.checkpoint, (_SITE, checkpoint_names("")[0])))
         start = saved.get("position", journal.end(self._directory.ticks) if used else 0)
-        self._engines = {asset: self._engine(asset, executor, start, now) for asset in site.assets}
-        names = [name for asset in site.assets for name in checkpoint_names(asset)]
-        self._store.keep_checkpoints(
-            [_SITE, *names, *(checkpoint_name(g.name) for g in site.groups)]
-        )
+        self._assets = {
+            name: Asset(site, name, self._storage(name, start), executor, self._store, now)
+            for name in site.assets
+        }
+        self._queue = list(self._assets.values())
+        names = [name for asset in site.assets for name in stored_names(asset)]
+        names += [checkpoint_name(group.name) for group in site.groups]
+        self._store.keep_checkpoints([_SITE, *names])
         self._close_forgotten(now)
-        for engine in self._engines.values():
-            self._commit(engine, engine.prune(now), now)
+        for asset in self._queue:
+            self._commit(asset, now)
 
     def turn(self, now: int) -> None:
         self._history.now = now
-        for engine in self._engines.values():
-            turn = engine.turn(now)
+        for asset in self._assets.values():
+            turn, changed = asset.turn(now)
             for evidence in turn.evidence:
                 self._trends.add(_ticks(evidence))
-            if turn.attempt:
-                _log(engine.scope.asset, turn.attempt)
-            if turn.outcome.events or turn.attempt or engine.wants_checkpoint:
-                self._commit(engine, turn.outcome, now)
-            elif turn.outcome.exhibits:  # nothing depends on a plot, so the state can wait
-                self._store.commit(now, (), _exhibits(turn.outcome), {})
-            engine.train_if_due(now)
+            if asset.engine.wants_checkpoint:
+                self._history.expire(now - self._site.storage.keep)
+            if changed:
+                self._commit(asset, now)
+        for asset in list(self._queue):
+            if not any(other.backfill.running for other in self._queue):
+                asset.rescan_if_due(now)
+                if asset.backfill.running:  # it goes last, so that a playback starves no other
+                    self._queue.sort(key=lambda other: other.backfill.running)
+            if not any(other.engine.training for other in self._queue):
+                asset.train_if_due(now)
         self._trends.flush_if_due(now)
 
     def act(self, action: Action, now: int) -> None:
         """Returns once the action is stored."""
-        engine = self._engines.get(_asset_of(action.incident)) or next(iter(self._engines.values()))
-        self._commit(engine, engine.act(action, now), now)
+        asset = self._assets.get(asset_of(action.incident), self._queue[0])
+        asset.act(action, now)
+        self._commit(asset, now)
 
     def retrain(self, now: int) -> None:
-        for engine in self._engines.values():
-            engine.retrain()
-            self._commit(engine, Outcome(), now)
+        for asset in self._assets.values():
+            asset.engine.retrain()
+            self._commit(asset, now)
 
     def status(self, now: int) -> EngineStatus:
         self._trends.flush(now)  # so that what is reported as processed can be looked at
-        status = _together([engine.status(now) for engine in self._engines.values()])
+        status = _together([asset.status(now) for asset in self._assets.values()])
         if self._trends.lost:
             status.drops["ticks missing from the trends"] = self._trends.lost
         return status
@@ -96,9 +98,9 @@ class Engines:
         self._history.close()
         self._store.close()
 
-    def _engine(self, asset: str, executor: Executor, start: int, now: int) -> Engine:
+    def _storage(self, asset: str, start: int) -> Storage:
         groups = self._site.assets[asset]
-        storage = Storage(
+        return Storage(
             partial(JournalCursor, self._directory.ticks, {group.name for group in groups}),
             self._history,
             Models(self._directory.models_of(asset)),
@@ -107,37 +109,22 @@ class Engines:
             self._store.checkpoint,
             start,
         )
-        return Engine(Scope.of(self._site, asset), storage, executor, now)
 
-    def _commit(self, engine: Engine, outcome: Outcome, now: int) -> None:
-        periodic, events = engine.wants_checkpoint, [event.to_json() for event in outcome.events]
-        position = max(other.position for other in self._engines.values())
-        checkpoints = engine.checkpoints() | {_SITE: pack({"position": position})}
-        self._store.commit(now, events, _exhibits(outcome), checkpoints)
-        engine.committed()
-        for event in events:
-            log.info("%s %s: %s", event["id"], event["event"], event["summary"])
-        if periodic:
-            self._history.expire(now - self._site.storage.keep)
-            if unsent := self._store.prune(now - self._site.storage.keep):
-                engine.drops["events never sent"] += unsent
+    def _commit(self, asset: Asset, now: int) -> None:
+        position = max(other.engine.position for other in self._queue)
+        asset.commit({_SITE: pack({"position": position})}, now)
 
     def _close_forgotten(self, now: int) -> None:
         """Nothing else could ever close an incident that no diagnosis knows."""
         events = []
         for latest in self._store.incidents(-1, open_only=True):
-            engine = self._engines.get(_asset_of(latest["id"]))
-            if not (engine and engine.restored):
-                why = "its stored state was damaged" if engine else "its asset is gone"
+            asset = self._assets.get(asset_of(latest["id"]))
+            if not (asset and asset.knows(latest["id"])):
+                why = "its stored state was damaged" if asset else "its asset is gone"
                 summary = f"Closed because {why}; the fault may still be there."
                 closing = {"event": "closed", "state": "closed", "at": iso(now), "summary": summary}
                 events.append(latest | closing | {"revision": latest["revision"] + 1})
         self._store.commit(now, events, {}, {})
-
-
-def _asset_of(incident: str) -> str:
-    """An id is a time, a number and the asset if there is one, joined by hyphens."""
-    return "".join(incident.split("-", 2)[2:])
 
 
 def _ticks(evidence: Evidence) -> Ticks:
@@ -148,23 +135,9 @@ def _ticks(evidence: Evidence) -> Ticks:
     )
 
 
-def _exhibits(outcome: Outcome) -> dict[str, Json]:
-    return {id: exhibit.to_json() for id, exhibit in outcome.exhibits.items()}
-
-
-def _log(asset: str, attempt: Attempt) -> None:
-    whose = f"{asset}: " if asset else ""
-    if attempt.version is None:
-        log.warning("%sno new model: %s", whose, attempt.refusal)
-    else:
-        rows = max(attempt.rows.values(), default=0)
-        log.info("%smodel %d is in use, from %d ticks", whose, attempt.version, rows)
-    for notice in (*attempt.notices, *attempt.refusals.values()):
-        log.info("%s%s", whose, notice)
-
-
 def _together(parts: Sequence[EngineStatus]) -> EngineStatus:
     modelled = [part for part in parts if part.versions] or parts
+    passes = (summary for part in parts for summary in part.passes)
     return EngineStatus(
         {asset: version for part in parts for asset, version in part.versions.items()},
         min(part.age for part in modelled),
@@ -172,10 +145,8 @@ def _together(parts: Sequence[EngineStatus]) -> EngineStatus:
         any(part.training for part in parts),
         max(part.latency for part in parts),
         [problem for part in parts for problem in part.problems],
-        _summed(part.drops for part in parts),
+        dict(sum((Counter(part.drops) for part in parts), Counter[str]())),
         {name: group for part in parts for name, group in part.groups.items()},
+        {name: since for part in parts for name, since in part.silent.items()},
+        sorted(passes, key=lambda summary: summary["contact"]["to"]),
     )
-
-
-def _summed(counts: Iterable[dict[str, int]]) -> dict[str, int]:
-    return dict(sum(map(Counter, counts), Counter[str]()))

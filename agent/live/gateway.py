@@ -8,6 +8,7 @@ import msgpack
 from agent.blocks import SECOND
 from agent.config.site import Site
 from agent.live.intake import Intake, Message
+from agent.live.references import learnt_steps
 from agent.live.status import IntakeStatus
 from agent.storage.directory import StateDirectory
 from agent.storage.journal import SEGMENT_BYTES, Journal, Reader
@@ -31,7 +32,7 @@ class Gateway:
 
     def __init__(self, site: Site, now: int) -> None:
         directory = StateDirectory(site.state_dir)
-        self._site, self._intake = site, Intake(site)
+        self._site, self._intake = site, Intake(site, learnt_steps(site, directory.references))
         self._checkpoints = Versions(directory.messages)
         position, state = self._checkpoints.newest() or (0, {})
         if state:

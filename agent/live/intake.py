@@ -2,12 +2,12 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from agent.blocks import SECOND, Block, State
 from agent.config.groups import Group
-from agent.config.reading import Limits
+from agent.config.section import format_duration
 from agent.config.site import Site
 from agent.errors import InputError
 from agent.live.notices import Notices
@@ -28,14 +28,21 @@ Message = tuple[str, bytes, bool]
 class _Feed:
     """One group's way in."""
 
-    def __init__(self, group: Group, limits: Limits, allowance: Allowance) -> None:
-        self.name, self._group = group.name, group
-        self.decoder = Decoder(group, limits, allowance)
-        self.aligner = Aligner(group.step, group.wait)
+    def __init__(self, site: Site, group: Group, allowance: Allowance, step: int | None) -> None:
+        self.name, self.asset, self._group = group.name, group.asset, group
+        self.decoder = Decoder(group, site.limits, allowance)
+        self.aligner = Aligner(step, group.wait, site.storage.keep)
+        self._learnt_step = None if group.step else step
         self.samples = 0
         self.released = 0
         self.channels = 0
         self._maintained = False
+
+    def count(self) -> int:
+        """Add the values that the aligner has accepted, and say how many."""
+        accepted = self.aligner.accepted()
+        self.samples += accepted
+        return accepted
 
     def take(self, now: int, patient: bool) -> Block | None:
         if block := self.aligner.take(now, patient=patient):
@@ -44,9 +51,20 @@ class _Feed:
         return block
 
     def status(self) -> GroupIntake:
-        waiting = _MAINTAINED if self._maintained else self.aligner.waiting_for()
+        waiting = _MAINTAINED if self._maintained else self.aligner.waiting_for() or self.other_step
         drops = dict(self.decoder.drops + self.aligner.drops)
         return GroupIntake(self.samples, self.channels, drops, waiting)
+
+    @property
+    def other_step(self) -> str | None:
+        """A warning, if the samples do not come at the step that was learnt."""
+        seen, learnt = self.aligner.seen_step, self._learnt_step
+        if not (seen and learnt) or 0.9 < seen / learnt < 1.1 or self._group.hold:
+            return None
+        return (
+            f"Its samples are {format_duration(seen)} apart and the reference's "
+            f"{format_duration(learnt)}; it is judged at the reference's step."
+        )
 
     @property
     def done(self) -> int:
@@ -57,13 +75,20 @@ class _Feed:
 class Intake:
     """Decodes and aligns every group. A bad message is counted and logged, and nothing more."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, steps: Mapping[str, int] | None = None) -> None:
+        """`steps` are those of the references, for the groups that are given none."""
         allowance = Allowance(site.limits.site_channels)
-        self._feeds = [_Feed(group, site.limits, allowance) for group in site.groups]
+        self._feeds = [
+            _Feed(site, group, allowance, group.step or (steps or {}).get(group.name))
+            for group in site.groups
+        ]
         self._feeds_of = lru_cache(1 << 17)(self._match)
         # A group may spend its own wait on a tick before the others can wait for that tick.
         self.wait = 2 * max(group.wait for group in site.groups)
-        self._watermark = Watermark([group.name for group in site.groups], self.wait)
+        self._watermarks = {
+            asset: Watermark([group.name for group in groups], self.wait)
+            for asset, groups in site.assets.items()
+        }
         self._notices = Notices(log)
         self._samples = self._rejected = 0
         self._listened_at = 0
@@ -90,23 +115,32 @@ class Intake:
             if not feeds:
                 self._drops["messages for no group"] += 1
         for feed, readings in batches.items():
-            accepted = feed.aligner.add(readings, now)
-            feed.samples += accepted
-            self._samples += accepted
+            warned = feed.other_step
+            feed.aligner.add(readings, now)
+            self._samples += feed.count()
+            if not warned and (warning := feed.other_step):
+                log.warning("%s: %s", feed.name, warning)
 
     def take(self, now: int, patient: bool) -> TickRecord | None:
         """The next record, if there is one. While `patient`, no wait runs out."""
         self._listen(now)
+        released = TickRecord()
         for feed in self._feeds:
-            if block := feed.take(now, patient):
-                self._watermark.add(feed.name, block, feed.done, now)
-        released = self._watermark.release(now, patient) or TickRecord()
+            block = feed.take(now, patient)
+            if late := feed.aligner.take_late(now):
+                released.late[feed.name] = [late]
+            self._samples += feed.count()
+            if block:
+                self._watermarks[feed.asset].add(feed.name, block, feed.done, now)
+        for watermark in self._watermarks.values():
+            watermark.release(released, now, patient)
         for feed in self._feeds:
             # Values can also leave the aligner in no tick, and are then dealt with too.
-            if not self._watermark.holds(feed.name) and (done := feed.done) != feed.released:
+            held = self._watermarks[feed.asset].holds(feed.name)
+            if not held and (done := feed.done) != feed.released:
                 released.samples[feed.name] = done
             feed.released = released.samples.get(feed.name, feed.released)
-        return released if released.blocks or released.samples else None
+        return released if released.blocks or released.samples or released.late else None
 
     def interrupt(self) -> None:
         """The broker has been away, so the silence since then does not mean unchanged."""
@@ -127,7 +161,7 @@ class Intake:
             "rejected": self._rejected,
             "listened_at": self._listened_at,
             "drops": dict(self._drops),
-            "rounds": self._watermark.state(),
+            "rounds": {g: s for w in self._watermarks.values() for g, s in w.state().items()},
             "groups": {
                 feed.name: {
                     "counts": [feed.samples, feed.released, feed.channels],
@@ -142,7 +176,8 @@ class Intake:
         self._samples, self._rejected = state["samples"], state["rejected"]
         self._drops = Counter(state["drops"])
         self._listened_at = state.get("listened_at", 0)
-        self._watermark.restore(state["rounds"])
+        for watermark in self._watermarks.values():
+            watermark.restore(state["rounds"])
         for feed in self._feeds:
             if saved := state["groups"].get(feed.name):
                 feed.samples, feed.released, feed.channels = saved["counts"]

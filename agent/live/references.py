@@ -36,6 +36,12 @@ def read_references(group: Group, cache: Path | None = None) -> Iterable[Block]:
         yield block
 
 
+def learnt_steps(site: Site, cache: Path) -> dict[str, int]:
+    """For each group that is given no step, that of its first reference."""
+    unset = (group for group in site.groups if group.reference and not group.step)
+    return {group.name: next(iter(read_references(group, cache))).step for group in unset}
+
+
 def tidy(site: Site, cache: Path) -> None:
     """Delete the copies of files that are no longer named."""
     used = {_copy(cache, group, path).name for group in site.groups for path in group.reference}

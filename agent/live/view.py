@@ -69,6 +69,9 @@ class SiteView(Protocol):
     def incident(self, id: str) -> Json | None:
         """`{"events": [every revision, oldest first], "exhibit": ..., "similar": [...]}`."""
 
+    def passes(self) -> list[Json]:
+        """The summaries of the latest contacts, newest first."""
+
     def graph(self) -> list[tuple[Channel, Channel, float]]:
         """The model's edges: source, target and weight."""
 

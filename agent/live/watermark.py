@@ -1,4 +1,4 @@
-"""Putting the groups' ticks in time order, with a bounded wait."""
+"""The watermark of an asset: it puts its groups' ticks in time order, with a bounded wait."""
 
 from collections import deque
 from collections.abc import Collection
@@ -40,8 +40,8 @@ class Watermark:
         self._complete[group] = int(block.times[-1]) + block.step - 1
         self._values += block.values.size
 
-    def release(self, now: int, patient: bool) -> TickRecord | None:
-        """The ticks that need wait no longer."""
+    def release(self, released: TickRecord, now: int, patient: bool) -> None:
+        """Add the ticks that need wait no longer to `released`."""
         horizon = min(self._complete.values())
         for queue in self._held.values():
             for held in queue:
@@ -49,7 +49,6 @@ class Watermark:
                 if waits and self._values <= _MOST_HELD_VALUES:
                     break
                 horizon = max(horizon, int(held.block.times[-1]))
-        released = TickRecord()
         for group, queue in self._held.items():
             while queue and queue[0].block.times[0] <= horizon:
                 held = queue.popleft()
@@ -62,7 +61,6 @@ class Watermark:
                     block = block[:cut]
                 released.blocks.setdefault(group, []).append(block)
                 self._values -= block.values.size
-        return released if released.blocks else None
 
     def holds(self, group: str) -> bool:
         return bool(self._held[group])

@@ -12,7 +12,7 @@ from agent.engine.scope import Scope
 from agent.engine.trainer import Reference
 from agent.errors import InputError
 from agent.reading.samples import Rows
-from agent.reading.ticks.rows import RowAligner
+from agent.reading.ticks import Aligner
 
 GROUP = "table"
 LEARNING = Verdict(math.nan)
@@ -28,7 +28,8 @@ class RowStream:
         normal: Reference,
         reference_rows: int = 0,
     ) -> None:
-        self.aligner = RowAligner(channels, normal.step(GROUP))
+        self.aligner = Aligner(normal.step(GROUP))
+        self._channels = tuple(channels)
         self._scope = Scope(settings, {GROUP: ()})
         self.inline = InlineEngine(self._scope, normal)
         self._normal, self._unread = normal, reference_rows
@@ -40,7 +41,9 @@ class RowStream:
         lead = min(self._unread, len(rows.times))
         if lead:
             self._lead(Rows(rows.times[:lead], rows.values[:lead]))
-        block, carried = self.aligner.feed(Rows(rows.times[lead:], rows.values[lead:]))
+        block, carried = self.aligner.feed(
+            self._channels, Rows(rows.times[lead:], rows.values[lead:])
+        )
         outcome = self.inline.feed({GROUP: block}).outcome
         known = [self._latest, *outcome.verdicts]
         verdicts = [known[tick] for tick in (carried + 1 - self._ticks).tolist()]
@@ -49,10 +52,12 @@ class RowStream:
 
     def finish(self) -> Outcome:
         """What a last, unfilled tick still gives. No row carries its verdict."""
-        return replace(self.inline.feed({GROUP: self.aligner.finish()}).outcome, verdicts=[])
+        return replace(
+            self.inline.feed({GROUP: self.aligner.finish(self._channels)}).outcome, verdicts=[]
+        )
 
     def _lead(self, rows: Rows) -> None:
-        block, _ = self.aligner.feed(rows)
+        block, _ = self.aligner.feed(self._channels, rows)
         self._leading += [block] if len(block) else []
         self._ticks, self._unread = self._ticks + len(block), self._unread - len(rows.times)
         if not self._unread:

@@ -37,7 +37,7 @@ class History(ABC):
         self._buffered = 0
 
     def insert(self, group: str, block: Block) -> None:
-        """A tick within half a step of a known one only fills its missing values."""
+        """A tick within half a step of a known one fills its missing values, if the rest agree."""
         if len(block):
             self._buffer[group].append(block)
             self._buffered += block.values.size + 100
@@ -185,11 +185,15 @@ class MemoryHistory(History):
 def _merged(known: Block, new: Block) -> Block:
     channels = tuple(dict.fromkeys((*known.channels, *new.channels)))
     step = min(known.step, new.step)
-    near = known.times[np.searchsorted(known.times[:-1], new.times - step // 2, "right")]
-    placed = np.where(2 * np.abs(near - new.times) < step, near, new.times)
+    given, added = known.columns(channels), new.columns(channels)
+    near = np.searchsorted(known.times[:-1], new.times - step // 2, "right")
+    exact = np.searchsorted(known.times[:-1], new.times)
+    joins = (2 * np.abs(known.times[near] - new.times) < step) & (known.times[exact] != new.times)
+    joins[joins] = ~(np.abs(given[near[joins]] - added[joins]) > 0).any(axis=1)
+    placed = np.where(joins, known.times[near], new.times)
     times = np.union1d(known.times, placed)
     values = np.full((len(times), len(channels)), np.nan)
-    values[np.searchsorted(times, placed)] = new.columns(channels)
-    rows, given = np.searchsorted(times, known.times), known.columns(channels)
+    values[np.searchsorted(times, placed)] = added
+    rows = np.searchsorted(times, known.times)
     values[rows] = np.where(np.isnan(given), values[rows], given)
     return Block(channels, known.step, times, values)

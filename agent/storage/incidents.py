@@ -116,6 +116,10 @@ class IncidentStore:
             }
         return None
 
+    def latest(self, id: str) -> Json | None:
+        rows = self._rows("SELECT latest FROM incidents WHERE id = ?", id)
+        return json.loads(rows[0][0]) if rows else None
+
     def count_open(self) -> int:
         return self._rows("SELECT count(*) FROM incidents WHERE open = 1")[0][0]
 

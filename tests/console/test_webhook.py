@@ -68,6 +68,16 @@ def test_an_event_that_is_refused_is_counted_and_holds_up_no_other(site, receive
     assert sending.drops == {"events refused by the webhook": 2}
 
 
+def test_a_silent_group_fires_once_and_is_resolved_when_it_is_back(site, receiver):
+    with sender(site, receiver.url) as sending:
+        sending.silent = {"pump": DAY}
+        until(lambda: receiver.taken, "the silence", 60)
+        sending.silent = {}
+        until(lambda: receiver.taken[1:], "its end", 60)
+    told = [(body["status"], body["commonLabels"]["group"]) for body in receiver.taken]
+    assert told == [("firing", "pump"), ("resolved", "pump")]
+
+
 def test_a_bad_token_file_is_refused_at_the_start(site, tmp_path):
     (tmp_path / "token").write_text("two\nlines")
     with pytest.raises(InputError, match="one line"):

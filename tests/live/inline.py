@@ -66,6 +66,9 @@ class Executor:
             self.finish_training()
         return self.trainings[-1][1]
 
+    def rescan(self, job):
+        return answered(lambda copy: jobs.judge(self._site, copy), job)
+
     def finish_training(self):
         request, future = self.trainings[-1]
         answered(lambda copy: jobs.train(self._site, copy, self.spread), request, future)

@@ -2,12 +2,15 @@ import errno
 import json
 import os
 import random
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from agent.blocks import SECOND
 from agent.storage.ticks import recent
+from tests.live.inline import Inline
+from tests.streams import Plant
 
 
 def journalled(agent, group):
@@ -129,3 +132,16 @@ def test_old_ticks_are_deleted(start):
         agent.now += 1500 * SECOND
     agent.gateway.checkpoint(agent.now)
     assert 10 <= len(journalled(agent, "unit0")) <= 15
+
+
+def test_a_faster_stream_is_judged_at_the_step_of_its_reference_with_a_warning(tmp_path, caplog):
+    plant = Plant(groups=1)
+    rows = plant.run(6900)
+    rows[:6000:10].to_csv(tmp_path / "normal.csv")
+    group = {"name": "unit0", "topics": ["plant/unit0/#"], "reference": ["normal.csv"]}
+    with closing(Inline(tmp_path, groups=[group])) as agent:
+        agent.play(plant.messages(rows[6000:]))
+        warning = "Its samples are 1s apart and the reference's 10s"
+        assert warning in agent.status["groups"]["unit0"]["waiting"]
+        assert (caplog.text.count(warning), agent.events) == (1, [])
+        np.testing.assert_array_equal(journalled(agent, "unit0").values, rows[6000::10])

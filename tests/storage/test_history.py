@@ -69,10 +69,10 @@ def test_a_late_row_fills_the_nearest_tick_and_changes_no_value(new):
     history = new()
     history.insert("g", block([10, 11, 13], ("a",)))
     history.flush()
-    history.insert("g", block([10.8, 12.1], ("a", "b"), [-1, -2]))
+    history.insert("g", block([10, 10.8, 12.1, 12.9], ("a", "b"), [-1, 11, -2, -3]))
     (found,) = history.read("g")
-    assert (found.times / SECOND).tolist() == [10, 11, 12.1, 13]
-    np.testing.assert_equal(found.values.T, [[10, 11, -2, 13], [np.nan, -1, -2, np.nan]])
+    assert (found.times / SECOND).tolist() == [10, 11, 12.1, 12.9, 13]
+    np.testing.assert_equal(found.values.T, [[10, 11, -2, -3, 13], [-1, 11, -2, -3, np.nan]])
 
 
 def test_a_sample_that_fits_is_all_that_is_learnable(new):

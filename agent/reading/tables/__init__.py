@@ -18,7 +18,7 @@ from agent.errors import InputError
 from agent.reading.samples import Rows
 from agent.reading.tables.files import find_sheet, open_file
 from agent.reading.tables.table import Table, read_table
-from agent.reading.ticks.rows import RowAligner
+from agent.reading.ticks import Aligner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,12 +55,15 @@ def from_frame(frame: "pd.DataFrame", options: TableOptions = _DEFAULTS) -> Tabl
 
 def to_block(table: Table, step: int | None = None) -> Block:
     """All ticks of a table. Without a time column, each row is one step."""
-    aligner = RowAligner(table.channels, step)
+    aligner = Aligner(step)
     blocks = [
-        aligner.feed(Rows(times if table.timed else times // SECOND * (step or SECOND), values))[0]
+        aligner.feed(
+            table.channels,
+            Rows(times if table.timed else times // SECOND * (step or SECOND), values),
+        )[0]
         for times, values in table.chunks()
     ]
-    blocks.append(aligner.finish())
+    blocks.append(aligner.finish(table.channels))
     times = np.concatenate([block.times for block in blocks])
     values = np.concatenate([block.values for block in blocks])
     return Block(table.channels, blocks[-1].step, times, values)

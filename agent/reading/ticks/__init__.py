@@ -1,6 +1,5 @@
-"""Samples to ticks. Files and live streams share one rule, in `grid`, so they get equal blocks."""
+"""Samples to ticks. Files and live streams share one aligner, so they get equal blocks."""
 
-from agent.reading.ticks.live import Aligner
-from agent.reading.ticks.rows import RowAligner
+from agent.reading.ticks.aligner import Aligner
 
-__all__ = ["Aligner", "RowAligner"]
+__all__ = ["Aligner"]

@@ -1,7 +1,8 @@
 """Telling a wrong clock from a delay, a backlog and a gap.
 
-A clock that is off stays off by the same amount, while a backlog catches up. A gap is made by
-most of a group's channels, and a wrong time by a few.
+A clock that is off stays off by the same amount, while a backlog catches up. A playback in real
+time does not, but it fills a gap or repeats what has come. A gap is made by most of a group's
+channels, and a wrong time by a few.
 """
 
 from bisect import bisect_left
@@ -14,6 +15,7 @@ from agent.reading.ticks.sources import Source
 
 _YEAR = 365 * DAY
 UNSET_BEFORE = 31 * _YEAR  # clocks without a battery start in 1970, 1980 or 2000
+LONGEST_BACKFILL = _YEAR // 2  # so that a wrong year is never taken for stored telemetry
 _LEAP = 100  # steps ahead of the group, from which a time needs confirming
 _SLACK = 3  # steps by which two clocks that agree may seem to differ
 _LATE_RUN = 5  # readings that are equally late before the clock is blamed

@@ -62,5 +62,10 @@ class Grid:
                 due = self._rounded(due + max(-most, min(most, lesser)))
         return Tick(due, time, crowded)
 
+    def is_settled(self, tick: Tick) -> bool:
+        """Whether samples that follow `tick` a step apart leave the grid where it is."""
+        off_by_rounding = self.step % self._grain == 0 and self._rounded(tick.start) == tick.time
+        return tick.start == tick.time or off_by_rounding
+
     def _rounded(self, time: int) -> int:
         return (time + self._grain // 2) // self._grain * self._grain

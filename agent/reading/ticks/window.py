@@ -1,4 +1,4 @@
-"""The ticks of a live group that are still open, and when each is released."""
+"""The ticks of a group that are still open, and when each is released."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -7,7 +7,8 @@ from math import nan
 
 import numpy as np
 
-from agent.blocks import SECOND, Floats, State
+from agent.blocks import SECOND, Block, Floats, State
+from agent.reading.ticks.gaps import Gaps
 from agent.reading.ticks.grid import Grid, Tick
 
 LONGEST_WAITS = 15  # in units of `wait`: one slow device holds up the others no longer
@@ -29,6 +30,32 @@ class Slot:
     columns: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     standing: list[tuple[int, float]] = field(default_factory=list)  # values that outlast the tick
+
+    def put(
+        self,
+        time: int | None,
+        columns: Sequence[int],
+        channels: int,
+        values: Sequence[float],
+        *,
+        hold: bool,
+    ) -> int:
+        """Keeps the first value of each channel, and returns how many were spare."""
+        before = len(self.values)
+        if self.heard & channels:
+            for column, value in zip(columns, values, strict=True):
+                if not self.heard >> column & 1:
+                    self.columns.append(column)
+                    self.values.append(value)
+            if time is not None and time > self.tick.start:
+                self.tick.spare = time
+        else:
+            self.columns += columns
+            self.values += values
+        self.heard |= channels
+        if hold:
+            self.standing += zip(columns, values, strict=True)
+        return before + len(values) - len(self.values)
 
 
 @dataclass(slots=True)
@@ -52,6 +79,7 @@ class Window:
         self.expected = 0  # the channels that a tick waits for
         self.slots: list[Slot] = []
         self.released: Slot | None = None
+        self.gaps: Gaps | None = None  # told of each tick that is released
         self._memory = _Memory()
         self._standing: dict[int, float] = {}
         self._carried: dict[int, float] = {}
@@ -138,11 +166,11 @@ class Window:
     def _is_holding(self) -> bool:
         return any(value == value for value in self._standing.values())
 
-    def release(self, count: int, width: int, now: int) -> tuple[list[int], list[Floats]]:
-        """The times and rows of the oldest `count` slots, and of held ticks between them."""
+    def release(self, count: int, channels: tuple[str, ...], now: int) -> Block:
+        """The oldest `count` slots, and the held ticks between them."""
         times: list[int] = []
         rows: list[Floats] = []
-        step = self.grid.step
+        step, width = self.grid.step, len(channels)
         for slot in self.slots[:count]:
             row = np.full(width, nan)
             if self._standing:
@@ -152,6 +180,9 @@ class Window:
                 if len(silent) <= min(_LONGEST_HOLD, _MOST_VALUES // width):
                     times += silent
                     rows += [row.copy()] * len(silent)
+                    if self.gaps:
+                        held = np.packbits(row == row, bitorder="little").tobytes()
+                        self.gaps.note(slot.tick.start, int.from_bytes(held, "little"), held=True)
             if self._carried:
                 row[list(self._carried)] = list(self._carried.values())
                 self._carried = {}
@@ -161,10 +192,12 @@ class Window:
             self._standing.update(slot.standing)
             self._remember(slot, now)
         del self.slots[:count]
-        return times, rows
+        return Block(channels, step, np.array(times, np.int64), np.array(rows))
 
     def _remember(self, slot: Slot, now: int) -> None:
         memory = self._memory
+        if self.gaps:
+            self.gaps.note(slot.tick.start, slot.heard)
         self.released = Slot(slot.tick, slot.opened, slot.touched, slot.heard)
         memory.touched = min(now, max(memory.touched, slot.touched))
         memory.recent |= slot.heard

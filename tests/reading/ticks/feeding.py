@@ -29,7 +29,7 @@ class Run:
 
     def __init__(self, events, step=SECOND, restart=False, linger=10):
         self.aligner, self.accepted, self.released_at = Aligner(step, WAIT), 0, []
-        self._blocks = []
+        self._blocks, self.late = [], []
         events = sorted(events, key=lambda event: event[0])
         now = events[0][0]
         for arrival, reading in [*events, (events[-1][0] + linger * SECOND, None)]:
@@ -37,7 +37,7 @@ class Run:
                 self._take(now)
                 now = min(arrival, now + max(SECOND // 4, (arrival - now) // 50))
             if reading:
-                self.accepted += self.aligner.add([reading], now)
+                self.aligner.add([reading], now)
             self._take(now)
             if restart:
                 saved, self.aligner = pack(self.aligner.state()), Aligner(step, WAIT)
@@ -58,6 +58,13 @@ class Run:
         if block := self.aligner.take(now):
             self._blocks.append(block)
             self.released_at += [now] * len(block)
+        self.late += filter(None, [self.aligner.take_late(now)])
+        self.accepted += self.aligner.accepted()
+
+    def filled(self, name):
+        """Seconds and values of the back-fill."""
+        pairs = (zip(b.times, b.columns((name,))[:, 0], strict=True) for b in self.late)
+        return sorted(((t - T0) / SECOND, v) for part in pairs for t, v in part if v == v)
 
     def __getitem__(self, name):
         return self.block.columns((name,))[:, 0].tolist()

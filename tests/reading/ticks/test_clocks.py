@@ -59,7 +59,7 @@ def test_a_backlog_of_scored_times_is_not_taken_for_a_slow_clock():
     events = [sent(t, a=t) for t in range(100)] + [sent(t, 70.5 + t / 1e3, a=-1) for t in range(60)]
     run = Run(events)
     assert run.seconds == run["a"] == list(range(100))
-    assert run.drops == {"late": 60}
+    assert run.drops == {"repeated": 60}
 
 
 def test_ticks_go_on_when_this_machines_clock_is_set_back():
@@ -80,8 +80,8 @@ def test_one_wild_timestamp_does_not_move_the_group(off, step):
 
 
 def test_a_group_whose_clock_is_set_back_carries_on():
-    run = Run([sent(t - 3600 * (t >= 20), t, a=t) for t in range(60)])
-    assert run["a"][-30:] == list(range(30, 60))
+    run = Run([sent(t - 100 * (t >= 120), t, a=t) for t in range(160)])
+    assert run["a"][-30:] == list(range(130, 160))
 
 
 def test_a_clock_that_is_set_after_the_start_is_followed():
@@ -119,3 +119,44 @@ def test_stored_data_that_comes_among_live_frames_is_all_used(sources):
     run = Run(events)
     assert run.seconds == run["a"] == run["b"] == list(range(2040))
     assert not run.drops
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("among_live", [False, True])
+@pytest.mark.parametrize("first", [-300, 10, 30], ids=["before all", "from the last pass", "gap"])
+def test_a_playback_in_real_time_keeps_its_own_times(first, among_live, restart):
+    live = [*range(30), *range(5400, 5460 if among_live else 5410)]
+    stored = range(first, first + 50)
+    events = [sent(t, a=t) for t in live] + [sent(t, 5410.5 + t - first, a=t) for t in stored]
+    run = Run(events, restart=restart)
+    assert run.seconds == run["a"] == live
+    assert run.filled("a") == [(t, t) for t in stored if t not in live]
+    assert run.accepted == len({*live, *stored})
+
+
+def test_a_packet_that_is_only_ever_played_back_keeps_its_own_times():
+    events = [sent(t, a=t) for t in (*range(30), *range(5400, 5460))]
+    run = Run(events + [sent(t, t + 5310.5, b=t) for t in range(100, 140)])
+    assert run.filled("b") == [(t, t) for t in range(100, 140)]
+
+
+@pytest.mark.parametrize("reads", [-T0 // SECOND, -9 * YEARS], ids=["restarted", "wrong year"])
+def test_a_clock_that_restarts_or_reads_a_wrong_year_is_no_playback(reads):
+    run = Run([sent(t + reads * (20 <= t < 50), t, a=t) for t in range(70)])
+    assert (run.late, run["a"][-40:]) == ([], list(range(30, 70)))
+    assert run.seconds[-20:] == list(range(50, 70))
+
+
+def test_a_beacon_that_overtakes_older_ones_is_kept():
+    order = [*range(20), 900, *range(20, 30), *range(1500, 1520)]
+    run = Run([sent(t, 1e6 + i, a=t) for i, t in enumerate(order)])
+    assert sorted([*run["a"], *(value for _, value in run.filled("a"))]) == sorted(order)
+    assert (run.accepted, run.drops) == (len(order), {})
+
+
+def test_back_fill_of_one_device_fills_only_what_it_lacked():
+    events = [sent(t, a=t) for t in range(100)]
+    events += [sent(t, b=t) for t in range(100) if not 20 <= t < 60]
+    run = Run(events + [sent(t, 100 + t / 1e3, a=-1, b=t) for t in range(10, 70)])
+    assert (run.filled("a"), run.filled("b")) == ([], [(t, t) for t in range(20, 60)])
+    assert (run.accepted, run.drops) == (200, {"repeated": 80})

@@ -5,7 +5,7 @@ import pytest
 
 from agent.blocks import SECOND
 from agent.reading.samples import Rows
-from agent.reading.ticks import Aligner, RowAligner
+from agent.reading.ticks import Aligner
 from tests.reading.ticks.feeding import T0, WAIT, YEARS, Run, at, same, sent
 
 
@@ -16,11 +16,11 @@ def test_times_in_the_order_1_3_2(step):
     assert run.seconds == run["a"] == sorted(order)
 
 
-def test_a_sample_whose_tick_was_scored_is_counted_and_changes_nothing():
+def test_a_sample_whose_tick_was_scored_is_back_fill():
     events = [sent(t, a=t) for t in range(20) if t != 10] + [sent(10, 17.5, a=-1)]
     run = Run(events)
     assert run.seconds == run["a"] == [t for t in range(20) if t != 10]
-    assert run.drops == {"late": 1}
+    assert (run.filled("a"), run.accepted, run.drops) == ([(10, -1)], 20, {})
 
 
 def test_two_swapped_samples_in_a_running_stream_are_put_right():
@@ -138,7 +138,7 @@ def test_a_warm_up_that_cannot_finish_says_why():
     assert aligner.take(at(9))
     assert aligner.waiting_for() is None
     aligner.add([sent(3, a=1)[1]], at(10))
-    assert "devices' clocks" in aligner.waiting_for()
+    assert "a wrong clock" in aligner.waiting_for()
 
 
 def unruly(seed):
@@ -181,6 +181,6 @@ def test_rows_give_the_same_ticks_live_and_from_a_file(seed):
     step = (SECOND, None)[seed % 4 // 2]
     rows = enumerate(zip(seconds, values, strict=True))
     live = Run([sent(t, 9e4 + i / 100, a=a, b=b) for i, (t, (a, b)) in rows], step).block
-    filed, _ = RowAligner("ab", step).feed(Rows(np.array([at(t) for t in seconds]), values))
+    filed, _ = Aligner(step).feed(("a", "b"), Rows(np.array([at(t) for t in seconds]), values))
     np.testing.assert_array_equal(live.times, filed.times)
     np.testing.assert_array_equal(live.values, filed.values)

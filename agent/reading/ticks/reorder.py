@@ -1,4 +1,4 @@
-"""Readings that cannot be given a tick yet."""
+"""The reorder buffer: readings that cannot be given a tick yet."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from agent.reading.stamps import EARLIEST, LATEST
 _MOST_VALUES = 1_000_000
 
 
-class Lobby:
+class ReorderBuffer:
     """Readings in order of arrival, without repeats."""
 
     def __init__(self) -> None:

@@ -1,0 +1,204 @@
+"""One asset of a running site: its engine, its back-fill and its contacts, stored together."""
+
+import logging
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+from agent.blocks import SECOND
+from agent.config.site import Site
+from agent.diagnosing.diagnosis import Outcome
+from agent.engine.barriers import NO_MODEL
+from agent.engine.engine import Engine, Storage, Turn, checkpoint_names
+from agent.engine.executor import Executor
+from agent.engine.rescan import Finding, LateSpan
+from agent.engine.scope import Scope
+from agent.engine.status import EngineStatus
+from agent.engine.trainer import Attempt
+from agent.errors import InputError
+from agent.incidents.events import Action, iso
+from agent.live.backfill import BackfillQueue
+from agent.live.passes import Passes
+from agent.live.reconciling import Reconciler
+from agent.live.silence import Silence
+from agent.spelling import span
+from agent.storage.incidents import IncidentStore
+from agent.storage.packing import pack, recalled
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Rescan:
+    """Judge these spans of an asset's history, by the model of `version`."""
+
+    asset: str
+    version: int
+    spans: Sequence[LateSpan]
+
+
+class LiveExecutor(Executor, Protocol):
+    def rescan(self, job: Rescan) -> Future[list[Finding]]:
+        """Calls `jobs.judge`, beside the trainer."""
+
+
+def asset_of(incident: str) -> str:
+    """An id is a time, a number and the asset if there is one, joined by hyphens."""
+    return "".join(incident.split("-", 2)[2:])
+
+
+def stored_names(asset: str) -> list[str]:
+    """Of its checkpoints, but for the groups'."""
+    return [f"asset/{asset}/live", *checkpoint_names(asset)]
+
+
+class Asset:
+    """Events are stored in one transaction with the checkpoints behind them."""
+
+    def __init__(
+        self,
+        site: Site,
+        name: str,
+        storage: Storage,
+        executor: LiveExecutor,
+        store: IncidentStore,
+        now: int,
+    ) -> None:
+        self._name, self._executor, self._store = name, executor, store
+        self._keep = site.storage.keep
+        self.engine = Engine(Scope.of(site, name), storage, executor, now)
+        own = stored_names(name)[0]
+        state = recalled(own, store.checkpoint(own)) or {}
+        self.backfill = BackfillQueue(state.get("backfill", {}), self.engine.drops)
+        self._reconciler = Reconciler(name, store, state.get("incidents", {}))
+        self._passes = Passes(name, site.detection.gap, state.get("passes", {}))
+        self._silences = {
+            group.name: Silence(group.silence, state.get("silences", {}).get(group.name, {}), now)
+            for group in site.assets[name]
+        }
+        self._judged = dict.fromkeys(self._silences, 0)
+        self._rescanned = False
+        self._note(self.engine.prune(now), now)
+
+    def knows(self, incident: str) -> bool:
+        """Whether it could ever close an incident that the store has as open."""
+        return self.engine.restored or incident in self._reconciler.unfinished
+
+    def turn(self, now: int) -> tuple[Turn, bool]:
+        """Also says whether to `commit`."""
+        turn = self.engine.turn(now)
+        changed = self._listen(turn, now)
+        if turn.attempt:
+            self._note_training(turn.attempt)
+        self._note(turn.outcome, now)
+        self._reconciler.advance(turn.evidence, now)
+        findings = self.backfill.collect(now, partial(self._executor.restart, None))
+        if findings is not None:
+            self._reconciler.add_findings(findings, lambda id: asset_of(id) == self._name)
+            self._rescanned = changed = True
+        self._passes.note_events(self._reconciler.events)
+        changed |= not self.backfill.spans and self._passes.end_contact(now)
+        if changed or turn.attempt or self._reconciler.events or self.engine.wants_checkpoint:
+            return turn, True
+        if self._reconciler.exhibits:  # nothing depends on a plot, so the state can wait
+            self._store.commit(now, (), self._reconciler.exhibits, {})
+            self._reconciler.exhibits = {}
+        return turn, False
+
+    def rescan_if_due(self, now: int) -> None:
+        if not self._awaits_model:
+            job = partial(Rescan, self._name, self.engine.version)
+            self.backfill.dispatch(lambda spans: self._executor.rescan(job(spans)), now)
+
+    def train_if_due(self, now: int) -> None:
+        """Back-fill is judged before it is learnt, but an endless playback holds no training up."""
+        if self._rescanned or self._awaits_model or not self.backfill.spans:
+            withheld = [(late.first, late.last) for late in self.backfill.spans]
+            withheld += [(first, last) for first, last in self._reconciler.extents.values()]
+            self.engine.train_if_due(now, withheld)
+            self._rescanned = False
+
+    def act(self, action: Action, now: int) -> None:
+        if live := self._reconciler.act(action, now):
+            self._note(self.engine.act(live, now), now)
+
+    def commit(self, shared: dict[str, bytes], now: int) -> None:
+        periodic, told = self.engine.wants_checkpoint, self._reconciler
+        state = {
+            "backfill": self.backfill.state(),
+            "incidents": told.state(),
+            "passes": self._passes.state(),
+            "silences": {group: silence.state() for group, silence in self._silences.items()},
+        }
+        checkpoints = self.engine.checkpoints() | {stored_names(self._name)[0]: pack(state)}
+        self._store.commit(now, told.events, told.exhibits, checkpoints | shared)
+        self.engine.committed()
+        for event in told.events:
+            log.info("%s %s: %s", event["id"], event["event"], event["summary"])
+        told.events, told.exhibits = [], {}
+        if periodic and (unsent := self._store.prune(now - self._keep)):
+            self.engine.drops["events never sent"] += unsent
+
+    def status(self, now: int) -> EngineStatus:
+        status, groups, silent = self.engine.status(now), {}, {}
+        for name, group in status.groups.items():
+            judged = group.processed - self.backfill.unjudged(name)
+            self._judged[name] = max(self._judged[name], judged)
+            groups[name] = replace(group, processed=self._judged[name])
+            if (since := self._silences[name].since) is not None:
+                silent[name] = since
+        problems = [
+            f"{name} has been silent since {iso(since // SECOND * SECOND)}, far longer than usual: "
+            "check its devices and their link to the broker"
+            for name, since in silent.items()
+        ]
+        return replace(
+            status,
+            groups=groups,
+            problems=status.problems + problems,
+            silent=silent,
+            passes=self._passes.summaries,
+        )
+
+    @property
+    def _awaits_model(self) -> bool:
+        return self.engine.references_unlearnt and self.engine.version == NO_MODEL
+
+    def _listen(self, turn: Turn, now: int) -> bool:
+        """Whether a group has fallen silent, or is back."""
+        for part in turn.evidence:
+            self._silences[part.group].note_ticks(part.times)
+            self._passes.note_ticks(part.group, part.times, part.step, now, late=False)
+        for group, block in turn.late:
+            self.backfill.add(group, block)
+            self._passes.note_ticks(group, block.times, block.step, now, late=True)
+        changed = False
+        for group, silence in self._silences.items():
+            if silence.look(self.engine.processed[group], now):
+                changed, quiet = True, span(silence.quiet / SECOND)
+                log.warning(
+                    "%s %s", group, f"is silent for {quiet}" if silence.since else "is back"
+                )
+        return changed
+
+    def _note(self, outcome: Outcome, now: int) -> None:
+        exhibits = {id: exhibit.to_json() for id, exhibit in outcome.exhibits.items()}
+        events = [event.to_json() for event in outcome.events]
+        for action in self._reconciler.add_live(events, exhibits, now):
+            with suppress(InputError):  # it has closed already
+                self._note(self.engine.act(action, now), now)
+
+    def _note_training(self, attempt: Attempt) -> None:
+        whose = f"{self._name}: " if self._name else ""
+        if attempt.version is None:
+            log.warning("%sno new model: %s", whose, attempt.refusal)
+        else:
+            rows = max(attempt.rows.values(), default=0)
+            log.info("%smodel %d is in use, from %d ticks", whose, attempt.version, rows)
+        for notice in (*attempt.notices, *attempt.refusals.values()):
+            log.info("%s%s", whose, notice)
+        for group, gap in attempt.usual_gaps.items():
+            self._silences[group].in_references = gap
