@@ -81,7 +81,7 @@ def scan(
             except OSError as error:
                 raise InputError(f"cannot write to {out / name}: {error.strerror}") from None
         _notify(file, scanning.notices)
-        _tell(file, len(table), incidents, out / name)
+        _tell(file, len(table), incidents, out / name, scanning.losses)
 
 
 def _read(file: Path, options: TableOptions, bar: "Progress") -> "Table":
@@ -111,11 +111,14 @@ def _notify(file: Path, notices: Iterable[str]) -> None:
         print(printable(f"{file}: {notice}"), file=sys.stderr)
 
 
-def _tell(file: Path, rows: int, incidents: list["Event"], folder: Path) -> None:
+def _tell(file: Path, rows: int, incidents: list["Event"], folder: Path, losses: list[str]) -> None:
     from agent.incidents.events import iso
 
     found = count(len(incidents), "incident") if incidents else "no incidents"
+    found += " in the part that was used" * bool(losses)
     print(printable(f"{file}: {count(rows, 'row')}, {found}; see {folder / 'report.html'}"))
+    for loss in losses:
+        print(printable(f"  {loss}"))
     for event in incidents[:_MOST_PRINTED]:
         print(printable(f"  {iso(event.opened_at)}  {event.severity:8}  {event.summary}"))
     if len(incidents) > _MOST_PRINTED:

@@ -10,6 +10,7 @@ mean nothing.
 """
 
 import re
+import unicodedata
 import zlib
 from collections.abc import Mapping
 
@@ -35,7 +36,7 @@ _LABEL_NAMES = frozenset((
 
 def state_number(word: str) -> float:
     """A whole number from -16,777,215 to -8,388,608, whatever the letter case."""
-    spelled = word.strip().casefold().encode(errors="backslashreplace")
+    spelled = _plain(word).casefold().encode(errors="backslashreplace")
     return -float(_BAND + zlib.crc32(spelled) % _BAND)
 
 
@@ -46,8 +47,12 @@ def is_state_number(values: Floats) -> Flags:
 
 def is_state_word(text: str) -> bool:
     """Whether `text` is short and plain enough to name a state."""
-    text = text.strip()
+    text = _plain(text)
     return not _CODE.match(text) and bool(_WORD.fullmatch(text))
+
+
+def _plain(word: str) -> str:
+    return unicodedata.normalize("NFKC", word).strip()
 
 
 def last_word(name: str) -> str:
@@ -68,6 +73,7 @@ def are_states(name: str, counts: Mapping[str, int]) -> bool:
 
     A state has a few words that come again. A label has one, and ids and free text have many.
     """
-    if is_label_name(name) or len(counts) > MOST_STATES or not all(map(is_state_word, counts)):
+    odd = sum(count for word, count in counts.items() if not is_state_word(word))
+    if is_label_name(name) or len(counts) > MOST_STATES or 20 * odd > sum(counts.values()):
         return False
     return is_state_name(name) or (len(counts) > 1 and sum(counts.values()) >= 3 * len(counts))

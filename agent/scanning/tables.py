@@ -11,6 +11,7 @@ from agent.engine.trainer import Reference
 from agent.errors import InputError
 from agent.reading.samples import Rows
 from agent.reading.tables import Table, to_block
+from agent.reading.tables.notices import NOTICEABLE
 from agent.reading.tables.sheets import listed
 from agent.reading.ticks.steps import usual_interval
 from agent.scanning.stream import GROUP, RowStream
@@ -43,6 +44,7 @@ class TableScan:
         self.table, self._settings, self._step = table, settings, normal.step(GROUP) or SECOND
         self.stream = RowStream(table.channels, settings, normal, reference_rows)
         self.notices = [*table.notices, *_mismatches(table, normal)]
+        self.losses = list(table.losses)  # what the result must be told with
 
     def on_ticks(self, times: Ints) -> Ints:
         """Without times of its own, each row is one step of the reference."""
@@ -59,6 +61,11 @@ class TableScan:
 
         for cause, count in self.stream.aligner.drops.items():
             self.notices.append(f"{count} rows are {cause}, and carry the verdict before them")
+            if cause.startswith("faster") and count >= NOTICEABLE * len(table):
+                self.losses.append(
+                    f"{count / len(table):.0%} of the rows are {cause}, and went unused: a shorter "
+                    "--step keeps them"
+                )
         attempt = self.stream.inline.attempt
         refusal = attempt and attempt.refusal
         if self.stream.inline.engine.model is None:

@@ -12,7 +12,7 @@ import pytest
 from agent.blocks import SECOND
 from agent.reading.discovery.survey import Heard
 from agent.reading.payloads import Decoder
-from agent.reading.tables import open_table, to_block
+from agent.reading.tables import from_frame, open_table, to_block
 from tests.reading.discovering import written
 from tests.rig import CAUSEWATCH
 
@@ -62,6 +62,21 @@ def test_scan_finds_the_faults_in_the_files_and_nothing_else(tmp_path):
             assert onsets, name
             wanted = pd.Timestamp(expected.get("fault_time", onsets[0]))
             assert min(abs(onset - wanted) for onset in onsets) < pd.Timedelta("5min"), name
+
+
+def test_mixed_rates_in_wide_form_keep_the_fast_tags_samples():
+    wide = pd.read_csv(PATHS["mixed-rates-slow-majority"]).pivot(index="time", columns="tag")
+    block = to_block(from_frame(wide["value"]))
+    assert (block.step, np.isfinite(block.values).sum()) == (10 * SECOND, 6150)
+
+
+def test_a_large_loss_is_told_with_the_result(tmp_path):
+    rows = [f"{t},a,{t % 7}" for t in range(40) for _ in range(2)]
+    (file := tmp_path / "twice.csv").write_text("\n".join(["time,tag,value", *rows]))
+    told = subprocess.check_output([*CAUSEWATCH, "scan", file, "--out", tmp_path], text=True)
+    assert "no incidents in the part that was used" in told
+    assert "50% of the input went unused" in told
+    assert "--name-field" in told
 
 
 @pytest.mark.parametrize("name", MESSAGES)

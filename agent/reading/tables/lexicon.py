@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.blocks import Floats
-from agent.reading.states import AMBIGUOUS, are_states, state_number
+from agent.reading.states import AMBIGUOUS, are_states, is_state_word, state_number
 from agent.reading.words import Vocabulary
 
 _MOST_WORDS, _LONGEST_WORD = 200_000, 300
@@ -70,7 +70,9 @@ class Lexicon:
             return Meaning(values, unread)
         if not are_states(channel, {words[place]: count for place, count in counts.items()}):
             return Meaning(values, unread)
-        return Meaning({p: state_number(w) for p, w in words.items()} | values, Counter(), True)
+        own = {place: state_number(word) for place, word in words.items() if is_state_word(word)}
+        odd = Counter({word: count for word, count in unread.items() if not is_state_word(word)})
+        return Meaning(own | values, odd, True)
 
 
 def translate(cells: Floats, values: Mapping[int, float]) -> Floats:

@@ -78,6 +78,12 @@ def test_text_states_have_the_same_numbers_in_every_file(table_of):
     assert is_state_number(np.array([idle, cip, 1, nan, -9999])).tolist() == [1, 1, 0, 0, 0]
 
 
+def test_one_garbled_cell_does_not_cost_a_state_its_channel(table_of):
+    table = table_of(column(*["Arrêt"] * 20, "<?>", *["Arre\u0302t"] * 20, name="mode"))
+    assert values(table) == [state_number("arrêt")] * 20 + [nan] + [state_number("arrêt")] * 20
+    assert "'<?>'" in table.notices[0]
+
+
 def test_a_long_table_may_hold_states_beside_numbers(table_of):
     rows = [f"{t},flow,{t}.5\n{t},line,{'IDLE' if t < 6 else 'CIP'}" for t in range(12)]
     block = to_block(table_of("\n".join(["time,tag,value", *rows])))
