@@ -16,6 +16,7 @@ from actors.process import start_actor
 from agent.config.site import Site
 from agent.engine.rescan import Finding
 from agent.engine.trainer import Attempt, Request
+from agent.learning import screening
 from agent.live import jobs
 from agent.live.asset import Rescan
 
@@ -68,8 +69,10 @@ class CoordinatorActor:
     ) -> Iterator[Any]:
         """Two jobs for each worker keep them all busy, and bound the memory."""
         flight: deque[Any] = deque()
+        screens = getattr(function, "__module__", None) == screening.__name__
+        task = train_block.options(name="screen inputs" if screens else "fit channels")
         for job in work:
-            flight.append(train_block.remote(function, Copy(job)))
+            flight.append(task.remote(function, Copy(job)))
             if len(flight) > 2 * workers:
                 yield self._result(flight.popleft())
         while flight:

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
@@ -48,13 +49,11 @@ class DiagnosisActor:
     def status(self) -> tuple[EngineStatus | None, None]:
         return self._status, None
 
-    def act(self, action: Action) -> None:
-        with self._lock:
-            self._running().act(action, time.time_ns())
+    def act(self, action: Action) -> InputError | None:
+        return self._ask(lambda engines: engines.act(action, time.time_ns()))
 
-    def retrain(self) -> None:
-        with self._lock:
-            self._running().retrain(time.time_ns())
+    def retrain(self) -> InputError | None:
+        return self._ask(lambda engines: engines.retrain(time.time_ns()))
 
     def stop(self) -> None:
         self._stopping.set()
@@ -70,7 +69,13 @@ class DiagnosisActor:
                     next_status = time.monotonic() + _STATUS_SECONDS
             self._answered.wait(_POLL_SECONDS)
 
-    def _running(self) -> Engines:
-        if self._engines is None:
-            raise InputError("the agent is starting: try again in a moment")
-        return self._engines
+    def _ask(self, request: Callable[[Engines], None]) -> InputError | None:
+        """A refusal is returned, since Ray's dashboard would show a raised one as a failed task."""
+        with self._lock:
+            if self._engines is None:
+                return InputError("the agent is starting: try again in a moment")
+            try:
+                request(self._engines)
+            except InputError as refusal:
+                return refusal
+        return None

@@ -27,10 +27,10 @@ class RayExecutor:
         return self._call(self._groups[scorer].score, work)
 
     def train(self, request: Request) -> Future[Attempt]:
-        return self._call(self._coordinator.train, self._site, request)
+        return self._call(self._coordinator.train.options(name="retrain"), self._site, request)
 
     def rescan(self, job: Rescan) -> Future[list[Finding]]:
-        return self._call(self._coordinator.judge, self._site, job)
+        return self._call(self._coordinator.judge.options(name="judge back-fill"), self._site, job)
 
     def restart(self, scorer: int | None) -> None:
         ray.kill(self._coordinator if scorer is None else self._groups[scorer], no_restart=False)

@@ -103,23 +103,27 @@ class LiveSite:
         return self._models.get(engines.versions if engines else {}).edges()
 
     def act(self, action: Action) -> Json:
-        self._ask(self._diagnosis.actor.act.remote(action))
+        self._ask(
+            self._diagnosis.actor.act.options(name=f"{action.verb} an incident").remote(action)
+        )
         stored = self._store.incident(action.incident)
         assert stored  # the diagnosis has just stored an event of it
         return stored["events"][-1]
 
     def retrain(self) -> None:
-        self._ask(self._diagnosis.actor.retrain.remote())
+        self._ask(self._diagnosis.actor.retrain.options(name="ask for a retraining").remote())
 
-    def _ask(self, call: Any) -> None:
+    def _ask(self, call: Any) -> Any:
         try:
-            ray.get(call, timeout=_ACTION_SECONDS)
+            answer = ray.get(call, timeout=_ACTION_SECONDS)
         except RayError as error:
-            if isinstance(cause := cause_of(error), InputError):
-                raise cause from None
+            cause = cause_of(error)
             why = "the diagnosis did not answer" if isinstance(cause, RayError) else None
             why = why or self._directory.trouble(cause) or repr(cause)
             raise InputError(f"the action may not be stored, so try again: {why}") from None
+        if isinstance(answer, InputError):
+            raise answer
+        return answer
 
     def _publish(self) -> None:
         try:

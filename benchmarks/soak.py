@@ -35,7 +35,7 @@ def usage(stand):
     Training workers come and go, so they are left out.
     """
     agent, memory, files, threads = stand.agent, 0, 0, 0
-    workers = agent.actor("IDLE") + agent.actor("train_block")
+    workers = agent.actor("IDLE") + agent.actor("fit") + agent.actor("screen")
     for process in set(agent.processes()) - set(workers):
         with suppress(psutil.NoSuchProcess):
             memory += process.memory_info().rss - process.memory_info().shared

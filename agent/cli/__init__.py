@@ -16,7 +16,8 @@ from agent.errors import InputError
 
 COMMANDS = (
     "demo", "run", "check", "discover", "scan", "replay", "graph",
-    "status", "watch", "incidents", "acknowledge", "shelve", "accept", "retrain", "notify",
+    "status", "watch", "incidents", "acknowledge", "shelve", "accept",
+    "dismiss", "confirm", "undo", "retrain", "notify",
 )  # fmt: skip
 
 

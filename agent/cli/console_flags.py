@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Incident = Annotated[str, typer.Argument(help="The incident's id.", metavar="ID")]
+Note = Annotated[str, typer.Option(help="For whoever sees an incident like it.")]
 Start = Annotated[
     str | None,
     typer.Option("--from", help="A time, in UTC unless it names a zone.", metavar="TIME"),
@@ -96,7 +97,7 @@ def reaches_agent(command: Command) -> Command:
     return in_place_of("target", Target, command)
 
 
-def confirm(event: dict[str, object], as_json: bool) -> None:
+def print_outcome(event: dict[str, object], as_json: bool) -> None:
     """Print what an action has made of an incident."""
     from agent.reports.wording import condition
 

@@ -23,6 +23,9 @@ _EXAMPLES = {
     "acknowledge": (f"acknowledge {_ID} --config site.toml",),
     "shelve": (f"shelve {_ID} --for 8h --config site.toml",),
     "accept": (f"accept {_ID} --config site.toml",),
+    "dismiss": (f"dismiss {_ID} --note 'weekly rinse' --config site.toml",),
+    "confirm": (f"confirm {_ID} --cause filter_dp --note 'filter changed' --config site.toml",),
+    "undo": (f"undo {_ID} --config site.toml",),
     "retrain": ("retrain --config site.toml",),
     "notify": ("notify --config site.toml",),
 }

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from agent.cli.console_flags import AsJson, Incident, Target, confirm, reaches_agent
+from agent.cli.console_flags import AsJson, Incident, Target, print_outcome, reaches_agent
 
 
 @reaches_agent
@@ -20,6 +20,6 @@ def shelve(
     from agent.config.section import parse_duration
 
     parse_duration(duration)
-    confirm(
+    print_outcome(
         target.client().command(command="shelve", incident=incident, duration=duration), as_json
     )

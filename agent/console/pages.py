@@ -9,6 +9,7 @@ from agent.console.channel_pages import USUAL_TICKS, ChannelPages
 from agent.console.rendering import page
 from agent.console.viewing import Viewing
 from agent.incidents.events import SEVERITIES, Json, iso
+from agent.incidents.undoing import last_action
 from agent.live.view import SiteView
 from agent.reports.case import Case
 from agent.reports.charts import incident_stretch, score_plot
@@ -50,6 +51,7 @@ def _overview(view: SiteView, request: web.Request) -> web.Response:
         standing=standing,
         readings={e["id"]: current.first_reading(view.trends, e) for e in standing[:_ROWS]},
         past=past[:_RECENT],
+        passes=view.passes()[:_RECENT],
         last_data={group: iso(span[1]) for group, span in kept.items()},
         plot=_site_score(view, request, kept) if kept else None,
     )
@@ -82,7 +84,8 @@ def _history(view: SiteView, request: web.Request) -> web.Response:
 
 def _incident(view: SiteView, request: web.Request) -> web.Response:
     case = Case(**current.incident(view, request.match_info["id"]))
-    return page(request, "incident.html", view.status(), case=case)
+    undoable = None if (place := last_action(case.events)) is None else case.events[place]["event"]
+    return page(request, "incident.html", view.status(), case=case, undoable=undoable)
 
 
 def _spreadsheet(view: SiteView, request: web.Request) -> web.Response:

@@ -89,6 +89,9 @@ class Diagnosis:
         incident = self._cases[action.incident].incident
         if action.verb == "acknowledge":
             return Outcome([incident.tell("acknowledged", now, acknowledged=True)])
+        if action.verb == "undo":
+            seen, until = action.restored(now)
+            return Outcome([incident.tell("undone", now, acknowledged=seen, shelved_until=until)])
         if action.verb == "shelve":
             if action.duration <= 0:
                 raise InputError("say for how long the incident is to be shelved")

@@ -1,8 +1,8 @@
 """The engine: ticks from a log in, verdicts and events out."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from agent.blocks import SECOND, Block, State
@@ -136,9 +136,11 @@ class Engine:
         self._flow.accept(turn.outcome.accepted)
         return turn
 
-    def train_if_due(self, now: int = 0, withheld: Sequence[tuple[int, int]] = ()) -> None:
-        """Call it between turns. The `withheld` spans of time are not learnt."""
-        self._retraining.start_if_due(partial(self._request, withheld), now)
+    def train_if_due(
+        self, now: int = 0, withheld: Sequence[tuple[int, int]] = (), normal: Collection[str] = ()
+    ) -> None:
+        """Call it between turns. `withheld` spans are not learnt, and `normal` incidents are."""
+        self._retraining.start_if_due(partial(self._request, withheld, normal), now)
 
     def act(self, action: Action, now: int) -> Outcome:
         outcome = self._stage.diagnosis.act(action, now)
@@ -213,9 +215,11 @@ class Engine:
         else:
             extend(turn.outcome, outcome)
 
-    def _request(self, withheld: Sequence[tuple[int, int]]) -> Request:
+    def _request(self, withheld: Sequence[tuple[int, int]], normal: Collection[str]) -> Request:
         self._history.flush()
         exclusions = self._stage.diagnosis.exclusions()
+        spans = tuple(span for span in exclusions.spans if span.incident not in normal)
+        exclusions = replace(exclusions, spans=spans)
         first = self._retraining.references_unlearnt
         return Request(self.scope.asset, exclusions, self.version, first, tuple(withheld))
 

@@ -19,8 +19,9 @@ Kind = Literal[
 ]
 Change = Literal["lost", "gained", "changed", "kept"]
 Happening = Literal[
-    "opened", "updated", "standing", "acknowledged", "shelved", "unshelved", "accepted", "closed"
-]
+    "opened", "updated", "standing", "acknowledged", "shelved", "unshelved", "accepted", "closed",
+    "confirmed", "dismissed", "undone",
+]  # fmt: skip
 Stage = Literal["active", "standing", "closed"]
 Severity = Literal["minor", "major", "critical"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
@@ -130,6 +131,13 @@ class Exhibit:
 class Action:
     """What an operator does to an incident. A shelving lasts `duration` from when it is done."""
 
-    verb: Literal["acknowledge", "shelve", "accept"]
+    verb: Literal["acknowledge", "shelve", "accept", "confirm", "dismiss", "undo"]
     incident: str
     duration: int = 0
+    cause: str = ""
+    note: str = ""
+    acknowledged: bool = False  # with `duration`, what an undo goes back to
+
+    def restored(self, now: int) -> tuple[bool, int | None]:
+        """After an undo: whether it is acknowledged, and until when it is shelved."""
+        return self.acknowledged, now + self.duration if self.duration > 0 else None

@@ -18,9 +18,13 @@ def deviation(suspect: Json) -> float:
     return 0.0 if observed is None or expected is None else observed - expected
 
 
-def _signature(event: Json) -> dict[tuple[str, str, str | bool], float]:
-    def symptom(suspect: Json) -> str | bool:
-        directed = suspect["kind"] in ("biased sensor", "process shift", "changed dependency")
-        return deviation(suspect) > 0 if directed else suspect["kind"]
+def symptom(suspect: Json) -> tuple[str, str, str]:
+    """Its group and channel, and what is wrong: the direction, for the kinds that are confused."""
+    kind = suspect["kind"]
+    if kind in ("biased sensor", "process shift", "changed dependency"):
+        kind = "high" if deviation(suspect) > 0 else "low"
+    return suspect["group"], suspect["channel"], kind
 
-    return {(s["group"], s["channel"], symptom(s)): s["confidence"] for s in event["suspects"]}
+
+def _signature(event: Json) -> dict[tuple[str, str, str], float]:
+    return {symptom(suspect): suspect["confidence"] for suspect in event["suspects"]}

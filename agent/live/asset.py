@@ -20,6 +20,7 @@ from agent.engine.status import EngineStatus
 from agent.engine.trainer import Attempt
 from agent.errors import InputError
 from agent.incidents.events import Action, iso
+from agent.live.answers import Answers
 from agent.live.backfill import BackfillQueue
 from agent.live.passes import Passes
 from agent.live.reconciling import Reconciler
@@ -74,6 +75,7 @@ class Asset:
         state = recalled(own, store.checkpoint(own)) or {}
         self.backfill = BackfillQueue(state.get("backfill", {}), self.engine.drops)
         self._reconciler = Reconciler(name, store, state.get("incidents", {}))
+        self._answers = Answers(store, state.get("answers", {}), self.engine.drops)
         self._passes = Passes(name, site.detection.gap, state.get("passes", {}))
         self._silences = {
             group.name: Silence(group.silence, state.get("silences", {}).get(group.name, {}), now)
@@ -82,6 +84,7 @@ class Asset:
         self._judged = dict.fromkeys(self._silences, 0)
         self._rescanned = False
         self._note(self.engine.prune(now), now)
+        self._review()
 
     def knows(self, incident: str) -> bool:
         """Whether it could ever close an incident that the store has as open."""
@@ -99,9 +102,11 @@ class Asset:
         if findings is not None:
             self._reconciler.add_findings(findings, lambda id: asset_of(id) == self._name)
             self._rescanned = changed = True
+        self._answers.advance(turn.evidence)
+        changed |= self._review()
         self._passes.note_events(self._reconciler.events)
         changed |= not self.backfill.spans and self._passes.end_contact(now)
-        if changed or turn.attempt or self._reconciler.events or self.engine.wants_checkpoint:
+        if changed or turn.attempt or self.engine.wants_checkpoint:
             return turn, True
         if self._reconciler.exhibits:  # nothing depends on a plot, so the state can wait
             self._store.commit(now, (), self._reconciler.exhibits, {})
@@ -117,19 +122,27 @@ class Asset:
         """Back-fill is judged before it is learnt, but an endless playback holds no training up."""
         if self._rescanned or self._awaits_model or not self.backfill.spans:
             withheld = [(late.first, late.last) for late in self.backfill.spans]
-            withheld += [(first, last) for first, last in self._reconciler.extents.values()]
-            self.engine.train_if_due(now, withheld)
+            extents, normal = self._reconciler.extents.items(), self._answers.learnt
+            withheld += [(first, last) for id, (first, last) in extents if id not in normal]
+            withheld += self._answers.faults
+            self.engine.train_if_due(now, withheld, set(self._reconciler.live_ids(normal)))
             self._rescanned = False
 
     def act(self, action: Action, now: int) -> None:
-        if live := self._reconciler.act(action, now):
+        effect = self._answers.act(action, now)
+        if effect.passed_on and (live := self._reconciler.act(effect.passed_on, now)):
             self._note(self.engine.act(live, now), now)
+        self._review()
+        self._reconciler.events += effect.events
+        if effect.retrain:
+            self.engine.retrain()
 
     def commit(self, shared: dict[str, bytes], now: int) -> None:
         periodic, told = self.engine.wants_checkpoint, self._reconciler
         state = {
             "backfill": self.backfill.state(),
             "incidents": told.state(),
+            "answers": self._answers.state(),
             "passes": self._passes.state(),
             "silences": {group: silence.state() for group, silence in self._silences.items()},
         }
@@ -183,6 +196,12 @@ class Asset:
                     "%s %s", group, f"is silent for {quiet}" if silence.since else "is back"
                 )
         return changed
+
+    def _review(self) -> bool:
+        """Whether there were events, if only ones that are held back."""
+        found = self._reconciler.events
+        self._reconciler.events = self._answers.review(found)
+        return bool(found)
 
     def _note(self, outcome: Outcome, now: int) -> None:
         exhibits = {id: exhibit.to_json() for id, exhibit in outcome.exhibits.items()}

@@ -9,13 +9,16 @@ from agent.errors import InputError
 from agent.incidents.events import Action, Json
 from agent.live.view import SiteView
 
-_MOST_BYTES = 4096
+_MOST_BYTES = 16_384
+_ANSWERS = ("dismiss", "confirm")
 
 
 class _Command(Section):
-    command: Literal["acknowledge", "shelve", "accept", "retrain"]
+    command: Literal["acknowledge", "shelve", "accept", "dismiss", "confirm", "undo", "retrain"]
     incident: str | None = None
     duration: Duration | None = Field(default=None, gt=0)
+    cause: str = Field(default="", max_length=300)
+    note: str = Field(default="", max_length=1000)
 
 
 def obey(view: SiteView, payload: bytes, *, retained: bool = False) -> Json | None:
@@ -37,4 +40,9 @@ def obey(view: SiteView, payload: bytes, *, retained: bool = False) -> Json | No
         raise InputError(f"{given.command} needs an incident")
     if (given.command == "shelve") != (given.duration is not None):
         raise InputError('shelve, and only shelve, needs a duration such as "2h"')
-    return view.act(Action(given.command, given.incident, given.duration or 0))
+    if (given.cause and given.command != "confirm") or (
+        given.note and given.command not in _ANSWERS
+    ):
+        raise InputError("only confirm takes a cause, and only confirm and dismiss a note")
+    cause, note = given.cause.strip(), given.note.strip()
+    return view.act(Action(given.command, given.incident, given.duration or 0, cause, note))

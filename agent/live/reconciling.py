@@ -84,19 +84,27 @@ class Reconciler:
     def act(self, action: Action, now: int) -> Action | None:
         """Carry out an action on an unfinished incident, or return it for the live diagnosis."""
         if action.incident not in self.unfinished or not (known := self._latest(action.incident)):
-            live = {stored: live for live, stored in self._aliases.items()}
-            return replace(action, incident=live.get(action.incident, action.incident))
+            return replace(action, incident=self.live_ids([action.incident])[0])
         if action.verb == "acknowledge":
             self._tell(known, {"event": "acknowledged", "at": iso(now), "acknowledged": True})
         elif action.verb == "shelve" and action.duration > 0:
             until = iso(now + action.duration)
             self._tell(known, {"event": "shelved", "at": iso(now), "shelved_until": until})
+        elif action.verb == "undo":
+            seen, end = action.restored(now)
+            restored = {"acknowledged": seen, "shelved_until": end and iso(end)}
+            self._tell(known, {"event": "undone", "at": iso(now), **restored})
         elif action.verb == "accept":
             self.extents.pop(action.incident, None)
             self._close(known, "accepted", now, "The change was accepted as the new normal.")
         else:
-            raise InputError("a back-filled incident can be acknowledged, shelved or accepted")
+            raise InputError("say for how long the incident is to be shelved")
         return None
+
+    def live_ids(self, ids: Iterable[str]) -> list[str]:
+        """What the live diagnosis calls these incidents."""
+        live = {stored: live for live, stored in self._aliases.items()}
+        return [live.get(id, id) for id in ids]
 
     def state(self) -> State:
         for table in (self.extents, self._aliases):

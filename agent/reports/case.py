@@ -42,6 +42,13 @@ class Case:
         return self.suspects[:1] + [s for s in self.suspects[1:] if s["confidence"] >= _CREDIBLE]
 
     @property
+    def changes(self) -> list[Json]:
+        """The links that differ from normal, with the event's details of each."""
+        listed = [*(self.exhibit["edges"] if self.exhibit else ()), *self.latest["edges"]]
+        edges = {(_channel(e["source"]), _channel(e["target"])): e for e in listed}
+        return [edge for edge in edges.values() if edge["change"] != "kept"]
+
+    @property
     def edges(self) -> list[Edge]:
         """The event says what changed; the exhibit adds the edges round those."""
         listed = [*(self.exhibit["edges"] if self.exhibit else ()), *self.latest["edges"]]

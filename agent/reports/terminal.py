@@ -12,6 +12,7 @@ from agent.reports import wording
 from agent.spelling import moment, number, percent, printable, span, whole
 
 _STYLES = {"minor": "blue", "major": "yellow", "critical": "bold red"}
+_MOST_PATHS = 5
 _WIDTH_IN_A_PIPE = 10_000
 
 
@@ -58,7 +59,9 @@ def listing(events: Sequence[Json]) -> RenderableType:
 
 def event_line(event: Json) -> Text:
     happened = f"{moment(event['at'])}  {printable(event['id'])}  {event['event']}  "
-    return Text.assemble(happened, _severity(event), "  ", printable(event["summary"]))
+    news = event["event"] in ("opened", "updated")
+    said = [event["summary"], *(wording.explanation(event) if news else [wording.answer(event)])]
+    return Text.assemble(happened, _severity(event), "  ", printable(" ".join(said).strip()))
 
 
 def reading_line(id: str, reading: Json) -> Text:
@@ -81,13 +84,14 @@ def incident_text(stored: Json) -> list[RenderableType]:
         for rank, s in enumerate(latest["suspects"], 1)
     ]
     edges = [
-        (edge["change"], f"{edge['source']['channel']} -> {edge['target']['channel']}")
+        (wording.link_change(edge), f"{edge['source']['channel']} -> {edge['target']['channel']}")
         for edge in latest["edges"]
         if edge["change"] != "kept"
     ]
     remarks = [
         now[0] and wording.present(now[0]),
         *wording.explanation(latest),
+        *(f"It spread {wording.route(path)}." for path in latest.get("paths", ())[:_MOST_PATHS]),
         wording.answer(latest),
         *map(wording.precedent, stored.get("similar", ())),
     ]

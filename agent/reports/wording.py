@@ -1,5 +1,6 @@
 """What is said of incidents and of the agent's state, in pages and terminals alike."""
 
+from collections.abc import Sequence
 from datetime import UTC, tzinfo
 
 from agent.incidents.events import Json, Kind
@@ -21,9 +22,14 @@ CHECKS: dict[Kind, str] = {
 
 def condition(event: Json, zone: tzinfo = UTC) -> str:
     """An incident's state, with what operators have done about it."""
+    verdict = [event["answer"]["verdict"]] if event.get("answer") else []
     if event["state"] == "closed":
-        return "accepted as normal" if event["event"] == "accepted" else "closed"
-    words = [event["state"]]
+        return (
+            "accepted as normal"
+            if event["event"] == "accepted"
+            else ", ".join(["closed", *verdict])
+        )
+    words = [event["state"], *verdict]
     if event["acknowledged"]:
         words.append("acknowledged")
     if event["shelved_until"]:
@@ -51,6 +57,19 @@ def present(reading: Json, zone: tzinfo = UTC) -> str:
 def explanation(event: Json) -> list[str]:
     """Why the first suspect is blamed, a sentence each. Events of earlier releases have none."""
     return list(event.get("reasons", ()))
+
+
+def route(path: Sequence[Json]) -> str:
+    """How a fault has spread to one symptom."""
+    return " -> ".join(step["channel"] for step in path)
+
+
+def link_change(edge: Json) -> str:
+    """How a link differs from normal, with its gain where that is known."""
+    before, after = edge.get("gain_before"), edge.get("gain_after")
+    known = before is not None and after is not None and edge.get("detail") != "retimed"
+    gains = f", gain {before:.3g} to {after:.3g}" if known else ""
+    return f"{edge.get('detail') or edge['change']}{gains}"
 
 
 def answer(event: Json) -> str:

@@ -92,7 +92,8 @@ class Stand(ExitStack):
                 title = process.cmdline()[:1]
                 ours = title and title[0].startswith("ray::") and "Agent" not in title[0]
                 name = title[0][5:].partition(".")[0].strip() if ours else "Ray"
-                name = "workers" if name in ("IDLE", "train_block") else name
+                name = "workers" if name.startswith(("IDLE", "fit", "screen")) else name
+                name = "CoordinatorActor" if name == "retrain" else name
                 totals["run" if process.pid == self.agent.process.pid else name] += read(process)
         return totals
 

@@ -11,6 +11,6 @@ SCHEMA = json.loads((Path(__file__).parents[2] / "docs" / "event.schema.json").r
 def check(event):
     """The event must be strict JSON, fit the schema, and have no field that it leaves out."""
     Draft202012Validator(SCHEMA).validate(json.loads(json.dumps(event, allow_nan=False)))
-    assert event.keys() | {"backfilled"} == SCHEMA["properties"].keys()
+    assert event.keys() | {"backfilled", "answer", "closed_at"} == SCHEMA["properties"].keys()
     described = {"group", "channel", *SCHEMA["$defs"]["suspect"]["properties"]}
     assert all(suspect.keys() == described for suspect in event["suspects"])

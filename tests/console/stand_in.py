@@ -110,6 +110,9 @@ class StandIn:
     def status(self):
         return {**self.report, "open_incidents": self.store.count_open()}
 
+    def passes(self):
+        return []
+
     def graph(self):
         return self.edges
 

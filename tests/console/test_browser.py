@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import closing
 
 import pytest
 
@@ -10,6 +11,7 @@ from agent.config.console import Console
 from agent.console.server import ConsoleServer
 from agent.incidents.events import Action
 from agent.reports.page import write_report
+from tests.console.inline_site import FilterLine, InlineSite
 from tests.console.schema import check
 from tests.console.stand_in import AWKWARD, MARKUP, graph, incident, opened
 from tests.rig import Agent
@@ -97,6 +99,52 @@ def test_a_live_fault_is_followed_acknowledged_and_still_so_after_a_restart(page
         agent.until(lambda: agent.events[-1]["event"] == "accepted", "the last event")
         for event in agent.events:
             check(event)
+
+
+def test_a_fault_is_looked_into_and_answered_and_its_note_shows_a_day_later(page, tmp_path):
+    line = FilterLine()
+    with (
+        closing(InlineSite.watching(line, tmp_path)) as site,
+        ConsoleServer(Console(port=0), tmp_path) as console,
+    ):
+        console.show(site)
+        site.play(line.run(1440))
+        page.goto(console.signed_in_url)
+        expect(page.get_by_role("heading", level=1)).to_have_text("No open incident")
+        expect(page.locator(".plot.wide .observed path")).to_be_visible()
+
+        site.play(line.run(45, clog=0.08))
+        page.get_by_role("link", name="filter_dp").click()
+        expect(page.locator(".summary")).to_contain_text("was expected")
+        page.locator(".suspect").get_by_role("link", name="filter_dp").click()
+        expect(page.locator(".plot.wide .incident path")).to_be_visible()
+        page.get_by_label("Another channel").fill("flow")
+        page.get_by_role("button", name="Overlay").click()
+        expect(page.locator(".plot.wide .overlay0 path")).to_be_visible()
+        box = page.locator(".plot.wide").bounding_box()
+        page.mouse.move(box["x"] + 0.9 * box["width"], box["y"] + 50)
+        expect(page.locator("#marker")).to_contain_text("observed")
+        page.mouse.down()
+        page.mouse.move(box["x"] + box["width"], box["y"] + 50)
+        page.mouse.up()
+        page.wait_for_url("**/channel?*from=*")
+
+        page.get_by_role("link", name="History").click()
+        page.get_by_role("link", name="filter_dp").click()
+        page.get_by_role("button", name="Real fault").click()
+        page.get_by_label("The real cause").fill("sand in the filter")
+        page.locator("#confirm").get_by_label("Note").fill(MARKUP)
+        page.get_by_role("button", name="Store").click()
+        expect(page.locator(".condition")).to_have_text("active, confirmed")
+
+        site.play(line.run(1440), line.run(45, clog=0.08))
+        page.get_by_role("link", name="Now").click()
+        expect(page.get_by_role("heading", level=1)).to_have_text("1 open incident")
+        page.get_by_role("link", name="filter_dp").first.click()
+        expect(page.locator(".answer")).to_contain_text(f"caused by sand in the filter: {MARKUP}")
+        page.get_by_role("button", name="Shelve").click()
+        page.get_by_role("button", name="Undo shelving").click()
+        expect(page.locator(".condition")).to_have_text("active")
 
 
 def test_a_refresh_keeps_what_the_operator_has_chosen(page, site, console):

@@ -73,6 +73,16 @@ def test_actions(site, console, config, run):
     assert site.retrainings == 1
 
 
+def test_answers_reach_the_site_with_their_notes(site, console, config, run):
+    taken = []
+    site.act = lambda action: taken.append(action) or opened().to_json()
+    run("confirm", "first", "--cause", "valve", "--note", "stuck", "--config", config)
+    run("dismiss", "first", "--note", "rinse", "--config", config)
+    run("undo", "first", "--config", config)
+    said = [(action.verb, action.cause, action.note) for action in taken]
+    assert said == [("confirm", "valve", "stuck"), ("dismiss", "", "rinse"), ("undo", "", "")]
+
+
 def test_incidents_are_read_without_a_running_agent(site, config, run):
     site.emit(opened("old", state="closed"))
     site.emit(opened("new"))

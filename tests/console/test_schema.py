@@ -53,7 +53,8 @@ def test_real_events_of_every_sort_fit_the_schema(tmp_path):
         told = site.events
     for event in told:
         check(event)
-    assert {event["event"] for event in told} == set(get_args(events.Happening))
+    answers = {"confirmed", "dismissed", "undone"}  # checked with the live agent, which gives them
+    assert {event["event"] for event in told} == set(get_args(events.Happening)) - answers
     assert any(event["suspects"][0]["observed"] is None for event in told)
 
 

@@ -32,7 +32,7 @@ def test_a_command_is_carried_out_unless_it_was_retained(command, done):
     ("payload", "cause"),
     [
         (b"\xff", "Invalid JSON"),
-        (b" " * 5000, "longer than"),
+        (b" " * 20_000, "longer than"),
         (b'{"command": "reboot"}', "'command': Input should be"),
         (b'{"command": "accept"}', "needs an incident"),
         (b'{"command": "shelve", "incident": "a"}', "needs a duration"),

@@ -73,10 +73,11 @@ async function command(button) {
   if (question && !confirm(question)) return;
   const incident = button.closest("[data-incident]")?.dataset.incident;
   const duration = command === "shelve" ? $("#duration").value : undefined;
-  const body = JSON.stringify({ command, incident, duration });
+  const body = JSON.stringify({ command, incident, duration, ...Object.fromEntries(new FormData(button.form ?? undefined)) });
   let response;
   do response = await request("/api/commands", { method: "POST", body, ms: COMMAND_MS });
   while (response.status === 401 && (await signIn()));
+  button.closest("dialog")?.close();
   tell(response.ok ? done : `Not done: ${(await response.json()).error}.`);
   await refresh();
 }
@@ -91,9 +92,10 @@ async function save(link) {
 }
 
 document.addEventListener("click", (click) => {
-  const target = click.target.closest("[data-command], [data-sign-in], a[download]");
+  const target = click.target.closest("[data-command], [data-answer], [data-sign-in], a[download]");
   if (!target) return;
   click.preventDefault();
+  if (target.dataset.answer) return $(target.dataset.answer).showModal();
   const job = target.download ? save(target) : target.dataset.command ? command(target) : signIn().then(refresh);
   job.catch(() => tell("The agent did not answer. Check the page before you try again."));
 });
