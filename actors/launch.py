@@ -19,6 +19,7 @@ from agent.console.outlet import Outlet
 from agent.console.server import ConsoleServer
 from agent.console.webhook import WebhookSender
 from agent.errors import InputError
+from agent.live.model_keys import model_steps, with_model_settings
 from agent.live.view import SiteView
 from agent.storage.directory import StateDirectory
 from agent.storage.incidents import IncidentStore
@@ -41,6 +42,8 @@ def launch(site: Site, *, quiet: bool = False) -> Iterator[Launched]:
     A `quiet` agent prints only its own errors; the actors' logs are still in the dashboard.
     """
     start_logging(logging.ERROR if quiet else logging.INFO)
+    site = with_model_settings(site)
+    model_steps(site)
     stopping = threading.Event()
     directory = StateDirectory(site.state_dir)
     with ExitStack() as stack:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,29 +13,41 @@ import pandas as pd
 from agent.blocks import SECOND
 from agent.config.detection import Detection, amended
 from agent.diagnosing.diagnosis import Verdict
-from agent.engine.trainer import Reference
+from agent.engine.saving import SavedModel
 from agent.errors import InputError
 from agent.incidents.events import Event
 from agent.reading.samples import Rows
 from agent.reading.tables import Table, from_frame
 from agent.reading.tables.sheets import listed
-from agent.scanning.stream import GROUP, RowStream
-from agent.scanning.tables import TableScan, learn
+from agent.scanning.plan import Plan, step_of
+from agent.scanning.stream import RowStream
+from agent.scanning.tables import TableScan
 
 
 class Model:
     """What `fit` has learnt. Scanning never changes it, so it can serve any number of scans."""
 
-    def __init__(self, normal: Reference, settings: Detection) -> None:
-        self._normal, self._settings = normal, settings
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Model":
+        """From a file of `save` or `causewatch fit`. A damaged or foreign one is refused."""
+        saved = SavedModel.load(Path(path))
+        return cls(Plan(saved.settings).from_file(saved))
+
+    def save(self, path: str | Path) -> None:
+        """As one file, which `scan --model` and the `model` key take too."""
+        self._plan.save(Path(path))
 
     @property
     def channels(self) -> tuple[str, ...]:
-        return self._normal.channels(GROUP)
+        reference = self._plan.reference
+        return tuple(dict.fromkeys(n for g in reference.blocks for n in reference.channels(g)))
 
     def edges(self) -> pd.DataFrame:
         """The causal graph: the past of each `source` helps to forecast its `target`."""
-        edges = self._normal.model.edges() if self._normal.model else []
+        edges = model.edges() if (model := self._plan.reference.model) else []
         rows = [(source.name, target.name, weight) for source, target, weight in edges]
         return pd.DataFrame(rows, columns=["source", "target", "weight"])
 
@@ -77,20 +90,21 @@ def fit(*frames: pd.DataFrame, **settings: object) -> Model:
     if not frames:
         raise InputError("fit needs at least one data frame of normal data")
     detection, tables = amended(Detection(), **settings), [_table(frame) for frame in frames]
-    _warn(notice for table in tables for notice in table.notices)
-    return Model(learn(tables, detection), detection)
+    plan = Plan(detection).taught(tables, next(filter(None, map(step_of, tables)), None))
+    _warn([*(notice for table in tables for notice in table.notices), *plan.reference.notices])
+    return Model(plan)
 
 
 def scan(frame: pd.DataFrame, model: Model | None = None, **settings: object) -> Scan:
     """Judge each row by those before it. Without a `model`, it learns as it goes."""
     table = _table(frame)
-    scanning = TableScan(table, *_prepared(model, settings))
+    scanning = TableScan(table, _prepared(model, settings))
     verdicts: list[Verdict] = []
     incidents: dict[str, Event] = {}
     for _, outcome in scanning:
         verdicts += outcome.verdicts
         incidents |= {event.id: event for event in outcome.events}
-    _warn(scanning.notices)
+    _warn(scanning.notices.all)
     index = (
         pd.to_datetime(table.times, utc=True) if table.timed else pd.Index(table.times // SECOND)
     )
@@ -105,7 +119,7 @@ class Watcher:
     """
 
     def __init__(self, model: Model | None = None, **settings: object) -> None:
-        self._settings, self._normal = _prepared(model, settings)
+        self._plan = _prepared(model, settings)
         self._channels = dict.fromkeys(model.channels if model else ())
         self._stream: RowStream | None = None
 
@@ -124,17 +138,17 @@ class Watcher:
             raise InputError(f"the row at {time!r} cannot be read: {error}") from None
         if not self._stream:
             self._channels = channels
-            self._stream = RowStream(list(channels), self._settings, self._normal)
+            self._stream = RowStream(list(channels), self._plan)
         outcome = self._stream.feed(Rows(times, row))
         return Reading(*_plain(outcome.verdicts[0]), tuple(e.to_json() for e in outcome.events))
 
 
-def _prepared(model: Model | None, settings: dict[str, object]) -> tuple[Detection, Reference]:
+def _prepared(model: Model | None, settings: dict[str, object]) -> Plan:
     if model is None:
-        return amended(Detection(), **settings), Reference()
+        return Plan(amended(Detection(), **settings))
     if settings:
         raise InputError(f"a model keeps its settings: give {', '.join(settings)} to fit instead")
-    return model._settings, model._normal
+    return model._plan
 
 
 def _table(frame: pd.DataFrame) -> Table:

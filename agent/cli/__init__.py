@@ -15,7 +15,7 @@ from agent.cli.manual import Command, Group
 from agent.errors import InputError
 
 COMMANDS = (
-    "demo", "run", "check", "discover", "scan", "replay", "graph",
+    "demo", "run", "check", "discover", "fit", "scan", "replay", "graph",
     "status", "watch", "incidents", "acknowledge", "shelve", "accept",
     "dismiss", "confirm", "undo", "retrain", "notify",
 )  # fmt: skip

@@ -12,6 +12,7 @@ _EXAMPLES = {
     "check": ("check --config site.toml",),
     "discover": ("discover --url mqtt://broker:1883 --out site.toml",),
     "scan": ("scan export.csv --out out", "scan shift.csv --reference normal.csv --out out"),
+    "fit": ("fit january.csv february.csv --out plant.model",),
     "replay": ("replay export.csv --url mqtt://broker:1883 --topic plant/pump",),
     "graph": ("graph plant.csv --out edges.csv --picture graph.png",),
     "status": ("status --config site.toml",),

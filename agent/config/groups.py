@@ -62,6 +62,8 @@ class Group(Intake):
     asset: Annotated[str, AfterValidator(_fit_for_ids)] = ""
     """The satellite or machine that it belongs to. Each is trained and diagnosed on its own."""
     reference: tuple[ExistingFile, ...] = ()
+    model: ExistingFile | None = None
+    """What `causewatch fit` has learnt, to start from."""
     maintenance: tuple[Maintenance, ...] = ()
     silence: Duration | None = Field(default=None, gt=0)
     """How long it may send nothing. Left out, three times its usual gap."""

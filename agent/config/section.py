@@ -36,8 +36,12 @@ def format_duration(nanoseconds: int) -> str:
     return f"{nanoseconds / 1e6:f}".rstrip("0").rstrip(".") + "ms"
 
 
-Duration = Annotated[int, BeforeValidator(parse_duration)]
-"""Written as text with a unit, held as nanoseconds."""
+Duration = Annotated[
+    int,
+    BeforeValidator(parse_duration),
+    PlainSerializer(lambda length, info: format_duration(length) if info.context else length),
+]
+"""Written as text with a unit, held as nanoseconds. A dump with a context is as written."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from agent.config.console import Console, Notification, Webhook
 from agent.config.detection import Detection
 from agent.config.groups import Group, Name
 from agent.config.mqtt import Mqtt
-from agent.config.paths import Location
+from agent.config.paths import ExistingFile, Location
 from agent.config.reading import Limits
 from agent.config.section import Section
 from agent.config.storage import Storage
@@ -26,6 +26,8 @@ class Site(Section):
     site: Name
     state_dir: Location = Field(default=Path("state"), validate_default=True)
     groups: tuple[Group, ...] = Field(min_length=1)
+    model: ExistingFile | None = None
+    """For the groups that name none."""
     mqtt: Mqtt = Mqtt()
     detection: Detection = Detection()
     limits: Limits = Limits()
@@ -57,6 +59,10 @@ class Site(Section):
         return list(dict.fromkeys(topic for group in self.groups for topic in group.topics))
 
     @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(group.name for group in self.groups)
+
+    @property
     def assets(self) -> dict[str, tuple[Group, ...]]:
         """The groups of each asset. Those that name none are together under the empty name."""
         names = dict.fromkeys(group.asset for group in self.groups)
@@ -65,6 +71,5 @@ class Site(Section):
     @property
     def shares(self) -> list[tuple[str, ...]]:
         """The groups that each group actor scores."""
-        names = tuple(group.name for group in self.groups)
-        actors = min(len(names), self.ray.group_actors)
-        return [names[first::actors] for first in range(actors)]
+        actors = min(len(self.groups), self.ray.group_actors)
+        return [self.names[first::actors] for first in range(actors)]

@@ -47,6 +47,7 @@ class InlineEngine:
         self.engine = Engine(scope, storage, InlineExecutor(scope, reference, storage))
         self.engine.train_if_due()
         self.attempt = self.engine.turn().attempt  # the latest training
+        self.notices: tuple[str, ...] = ()  # of the latest that gave a model
 
     def feed(self, blocks: Mapping[str, Block]) -> Turn:
         """Each group's next ticks, up to one watermark. Each distinct time gets a verdict."""
@@ -56,6 +57,8 @@ class InlineEngine:
                 self.engine.train_if_due()
             if self.engine.training:
                 self.attempt = self.engine.turn().attempt
+                if self.attempt and self.attempt.version:
+                    self.notices = self.attempt.notices
             due = min(self._due(group, block) for group, block in blocks.items())
             cuts = {g: int(np.searchsorted(b.times, due, "right")) for g, b in blocks.items()}
             self._queue.records.append(

@@ -1,6 +1,6 @@
 """One training: what the coordinator does."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,6 +35,22 @@ class Reference:
         )
         model = _train(scope, sample, None, map)
         return cls(sample, model, (*notices, *model.notices))
+
+    @classmethod
+    def together(cls, parts: Sequence["Reference"]) -> "Reference":
+        """Of different groups. A group whose part has no model has none in it."""
+        models = {g: model for p in parts if p.model for g, model in p.model.groups.items()}
+        return cls(
+            {group: blocks for part in parts for group, blocks in part.blocks.items() if blocks},
+            SiteModel(models) if models else None,
+            tuple(notice for part in parts for notice in part.notices),
+        )
+
+    def of(self, groups: Collection[str]) -> "Reference":
+        """The part of these groups, which read no others."""
+        models = {g: m for g, m in self.model.groups.items() if g in groups} if self.model else {}
+        blocks = {group: self.blocks[group] for group in self.blocks if group in groups}
+        return Reference(blocks, SiteModel(models) if models else None)
 
     def step(self, group: str) -> int | None:
         return blocks[-1].step if (blocks := self.blocks.get(group)) else None

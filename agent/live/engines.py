@@ -105,7 +105,7 @@ class Engines:
             self._history,
             Models(self._directory.models_of(asset)),
             fingerprint(self._site, groups),
-            any(group.reference for group in groups),
+            any(group.reference or group.model or self._site.model for group in groups),
             self._store.checkpoint,
             start,
         )

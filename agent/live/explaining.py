@@ -2,17 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 
 from agent.config.groups import Group
 from agent.config.section import Length, format_duration
 from agent.config.site import Site
+from agent.live.model_keys import model_steps, with_model_settings
 from agent.live.references import read_references
+from agent.storage import model_file
 from agent.storage.directory import StateDirectory
 
 
 def explain(site: Site) -> Iterator[str]:
     """Raises `InputError` if `run` would refuse the state directory or a reference."""
-    mqtt, detection = site.mqtt, site.detection
+    site = with_model_settings(site)
+    mqtt, detection, steps = site.mqtt, site.detection, model_steps(site)
     broker = "the broker" if mqtt.url else "an embedded broker, fit for a trial,"
     user = f" as {mqtt.username}" if mqtt.username else ""
     yield f"Site {site.site} uses {broker} at {mqtt.address}{user}, with MQTT {mqtt.version}."
@@ -34,11 +38,14 @@ def explain(site: Site) -> Iterator[str]:
         f"The detectors ({', '.join(detection.detectors)}) aim at {detection.sensitivity:g} false "
         f"incidents a day. The model is retrained every {format_duration(detection.retrain)}."
     )
+    for path in filter(None, {site.model, *(group.model for group in site.groups)}):
+        model_file.read(path)
     for group in site.groups:
-        yield from _group(group, detection.warmup)
+        model = (group.model or site.model) if group.name in steps else None
+        yield from _group(group, detection.warmup, model)
 
 
-def _group(group: Group, warmup: Length) -> Iterator[str]:
+def _group(group: Group, warmup: Length, model: Path | None) -> Iterator[str]:
     step = f"of {format_duration(group.step)}" if group.step else "taken from the data"
     yield f"Group {group.name} reads {', '.join(group.topics)}, with a step {step}."
     if group.xtce:
@@ -52,7 +59,11 @@ def _group(group: Group, warmup: Length) -> Iterator[str]:
             f"  It learns from {path.name}: {len(block)} ticks of {len(block.channels)} channels, "
             f"{format_duration(block.step)} apart."
         )
-    if not group.reference:
+    if group.asset:
+        yield f"  It belongs to {group.asset}, which is trained and diagnosed on its own."
+    if model:
+        yield f"  It starts from the model {model.name}."
+    elif not group.reference:
         first = (
             f"{warmup.written()} of live data" if warmup.timed else f"{warmup.amount} live ticks"
         )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,25 +11,46 @@ from agent.blocks import Block
 from agent.config.site import Site
 from agent.engine.models import Models
 from agent.engine.rescan import Finding, rescan
+from agent.engine.saving import SavedModel
 from agent.engine.scope import Scope
 from agent.engine.trainer import Attempt, Reference, Request, retrain
 from agent.learning.screening import Spread
 from agent.live.asset import Rescan
+from agent.live.model_keys import model_parts, model_steps
 from agent.live.references import read_references, tidy
 from agent.live.silence import UsualGap
 from agent.storage.directory import StateDirectory
 from agent.storage.stored_history import StoredHistory
 
 
+def reference_of(site: Site, asset: str, cache: Path | None = None) -> Reference:
+    """The asset's model files and references. It has a model if the files alone make it up."""
+    parts = [
+        SavedModel.load(path).part(names, site.detection)
+        for path, names in model_parts(site, asset).items()
+    ]
+    saved, steps = Reference.together(parts), model_steps(site)
+    blocks = {
+        group.name: [
+            *saved.blocks.get(group.name, ()),
+            *read_references(group, cache, steps.get(group.name)),
+        ]
+        for group in site.assets[asset]
+    }
+    whole = all(part.model for part in parts) and not any(g.reference for g in site.assets[asset])
+    return Reference(blocks, saved.model if whole else None)
+
+
 def train(site: Site, request: Request, spread: Spread) -> Attempt:
     directory, asset = StateDirectory(site.state_dir), request.asset
-    blocks = {g.name: list(read_references(g, directory.references)) for g in site.assets[asset]}
+    reference = reference_of(site, asset, directory.references)
     if request.first:
         tidy(site, directory.references)
     scope, models = Scope.of(site, asset), Models(directory.models_of(asset))
     with closing(StoredHistory(directory.history)) as history:
-        attempt = retrain(scope, request, Reference(blocks), history, models, spread)
-    return replace(attempt, usual_gaps={group: _usual_gap(b) for group, b in blocks.items()})
+        attempt = retrain(scope, request, reference, history, models, spread)
+    gaps = {group: _usual_gap(blocks) for group, blocks in reference.blocks.items()}
+    return replace(attempt, usual_gaps=gaps)
 
 
 def judge(site: Site, job: Rescan) -> list[Finding]:

@@ -12,15 +12,18 @@ from agent.config.groups import Group
 from agent.config.site import Site
 from agent.config.tables import TableOptions
 from agent.errors import InputError
+from agent.live.model_keys import model_steps
 from agent.storage.packing import Damaged, pack, unpack, write_whole
 from agent.storage.ticks import stored_block
 
 _READING_KEYS = {"name", "step", *(option.name for option in fields(TableOptions))}
 
 
-def read_references(group: Group, cache: Path | None = None) -> Iterable[Block]:
+def read_references(
+    group: Group, cache: Path | None = None, step: int | None = None
+) -> Iterable[Block]:
     """A block for each file, all at one step. Each is parsed once and then kept in `cache`."""
-    step = group.step
+    step = group.step or step
     for path in group.reference:
         copy = cache and _copy(cache, group, path)
         block = _cached(copy, step) if copy else None
@@ -37,9 +40,10 @@ def read_references(group: Group, cache: Path | None = None) -> Iterable[Block]:
 
 
 def learnt_steps(site: Site, cache: Path) -> dict[str, int]:
-    """For each group that is given no step, that of its first reference."""
-    unset = (group for group in site.groups if group.reference and not group.step)
-    return {group.name: next(iter(read_references(group, cache))).step for group in unset}
+    """For each group that is given no step, that of its model or its first reference."""
+    steps = model_steps(site)
+    unset = (g for g in site.groups if g.reference and not g.step and g.name not in steps)
+    return steps | {group.name: next(iter(read_references(group, cache))).step for group in unset}
 
 
 def tidy(site: Site, cache: Path) -> None:
@@ -54,7 +58,7 @@ def fingerprint(site: Site, groups: Sequence[Group]) -> str:
     """Changes when the same live history would give another model."""
     digest = hashlib.sha256(site.detection.model_dump_json(exclude_defaults=True).encode())
     for group in groups:
-        for path in group.reference:
+        for path in filter(None, (*group.reference, group.model or site.model)):
             digest.update(_identity(group, path))
     return digest.hexdigest()
 

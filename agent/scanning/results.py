@@ -1,10 +1,12 @@
 """What `scan` writes for one table: `scores.csv`, `incidents.jsonl` and `report.html`."""
 
 import csv
+import io
 import json
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,21 +36,39 @@ def folder_names(files: Sequence[Path]) -> list[str]:
     return names
 
 
+class Found(NamedTuple):
+    """Two events of an incident: the latest at its highest severity while open, and the last."""
+
+    gravest: Event
+    last: Event
+
+
 def write_results(
     folder: Path, title: str, scan: TableScan, progress: Callable[[int], None]
-) -> list[Event]:
-    """Returns each incident's last event. `progress` is told of the rows done."""
-    incidents, overview = _Incidents(), _Overview(len(scan.table))
+) -> list[Found]:
+    """`progress` is told how many rows are done."""
+    incidents, overview, done = _Incidents(), _Overview(len(scan.table)), 0
+    columns = {
+        Channel(group, name): scan.table.channels[place]
+        for group, own in scan.stream.ticks.columns.items()
+        for name, place in zip(*own, strict=True)
+    }
+    ending = lru_cache(256)(partial(_ending, columns))
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "scores.csv").open("w", newline="", encoding="utf-8") as file:
-        scores = csv.writer(file, lineterminator="\n")
-        scores.writerow(COLUMNS)
+        file.write(",".join(COLUMNS) + "\n")
         for times, outcome in scan:
             stamps = _stamps(times) if scan.table.timed else (times // SECOND).tolist()
-            scores.writerows(map(_row, stamps, outcome.verdicts))
+            rows = [
+                f"{stamp},{v[0]:.6g},{ending(v[1:5])}"
+                if v[0] == v[0]
+                else f"{stamp},,{ending(v[1:5])}"
+                for stamp, v in zip(stamps, outcome.verdicts, strict=True)
+            ]
+            file.write("".join(rows))
             incidents.add(outcome)
             overview.add(scan.on_ticks(times), outcome.verdicts)
-            progress(len(times))
+            progress(done := done + len(times))
 
     last = [events[-1] for events in incidents.events.values()]
     lines = (json.dumps(event.to_json(), ensure_ascii=False) + "\n" for event in last)
@@ -60,26 +80,35 @@ def write_results(
         }
         for name, events in incidents.events.items()
     ]
-    model = scan.stream.inline.engine.model
-    graph = model.edges() if model else []
+    models = (inline.engine.model for inline in scan.stream.engines)
+    graph = [edge for model in models if model for edge in model.edges()]
     write_report(folder / "report.html", title, cases, graph, overview.to_json())
-    return last
+    return [Found(incidents.gravest.get(event.id, event), event) for event in last]
 
 
 def _stamps(times: Ints) -> list[str]:
+    if not (times % SECOND).any():
+        return np.datetime_as_string(times.view("datetime64[ns]"), "s", "UTC").tolist()
     texts = np.datetime_as_string(times.astype("datetime64[ns]"), unit="ns").tolist()
     return [text.rstrip("0").rstrip(".") + "Z" for text in texts]
 
 
-def _row(time: str | int, verdict: Verdict) -> tuple[object, ...]:
-    score, novelty, alarm, incident, suspects = verdict
-    shown = f"{score:.6g}" if score == score else ""
-    return time, shown, f"{novelty:.6g}", int(alarm), incident, _ranking(suspects)
+def _ending(
+    columns: Mapping[Channel, str], verdict: tuple[float, bool, str, tuple[Channel, ...]]
+) -> str:
+    """The cells after the score, which seldom change from one row to the next."""
+    novelty, alarm, incident, suspects = verdict
+    names = (columns.get(suspect, suspect.name) for suspect in suspects)
+    ranking = as_text("|".join(name.replace("\\", "\\\\").replace("|", "\\|") for name in names))
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(
+        [f"{novelty:.6g}", int(alarm), incident, ranking]
+    )
+    return line.getvalue()
 
 
-@lru_cache(64)
-def _ranking(suspects: tuple[Channel, ...]) -> str:
-    return as_text("|".join(s.name.replace("\\", "\\\\").replace("|", "\\|") for s in suspects))
+def _gravity(event: Event) -> int:
+    return SEVERITIES.index(event.severity)
 
 
 class _Incidents:
@@ -87,20 +116,23 @@ class _Incidents:
 
     def __init__(self) -> None:
         self.events: dict[str, list[Event]] = {}
+        self.gravest: dict[str, Event] = {}
         self.exhibits: dict[str, Exhibit] = {}
 
     def add(self, outcome: Outcome) -> None:
         for event in outcome.events:
             told = self.events.setdefault(event.id, [])
             told.append(event)
+            rival = self.gravest.setdefault(event.id, event)
+            if event.state == "active" and _gravity(event) >= _gravity(rival):
+                self.gravest[event.id] = event
             del told[_MOST_EVENTS // 2 : -_MOST_EVENTS // 2]
         self.exhibits |= outcome.exhibits
         closed = [name for name in self.exhibits if self.events[name][-1].state == "closed"]
-        for name in sorted(closed, key=self._gravity, reverse=True)[MOST_CASES:]:
+        for name in sorted(closed, key=lambda id: _gravity(self.gravest[id]), reverse=True)[
+            MOST_CASES:
+        ]:
             del self.exhibits[name]
-
-    def _gravity(self, name: str) -> int:
-        return SEVERITIES.index(self.events[name][-1].severity)
 
 
 class _Overview:

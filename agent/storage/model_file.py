@@ -3,15 +3,22 @@
 import struct
 import zlib
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from agent.blocks import State
+from agent.config.detection import Detection
 from agent.errors import InputError
 from agent.storage.packing import Damaged, pack, unpack, write_whole
 
 FORMAT = 1
 _MAGIC = b"causewatch model"
 _START = struct.Struct("<16sII")  # magic, format, length of the header
+
+
+class Header(NamedTuple):
+    settings: Detection
+    groups: dict[str, tuple[str, int]]  # each with its asset and its step
+    units: dict[str, str]
 
 
 def write(path: Path, header: State, body: State) -> None:
@@ -23,7 +30,7 @@ def write(path: Path, header: State, body: State) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def read(path: Path, *, body: bool = True) -> tuple[State, State]:
+def read(path: Path, *, body: bool = True) -> tuple[Header, State]:
     """The header, and the body if it is wanted."""
     try:
         with path.open("rb") as file:
@@ -39,7 +46,7 @@ def damaged(path: Path) -> InputError:
     return InputError(f"{path} is a damaged or incomplete model: copy it again, or fit it anew")
 
 
-def _header(path: Path, file: BinaryIO) -> State:
+def _header(path: Path, file: BinaryIO) -> Header:
     start = file.read(_START.size)
     if not start.startswith(_MAGIC):
         raise InputError(f"{path} is not a causewatch model: make one with `causewatch fit`")
@@ -49,4 +56,12 @@ def _header(path: Path, file: BinaryIO) -> State:
             f"{path} has model format {format}, from a newer causewatch; this one reads up to "
             f"{FORMAT}. Upgrade, or fit it again with this version"
         )
-    return unpack(file.read(min(length, path.stat().st_size)))
+    header = unpack(file.read(min(length, path.stat().st_size)))
+    try:
+        settings = Detection.model_validate(header["settings"])
+        groups = {name: (asset, step) for name, (asset, step) in header["groups"].items()}
+        return Header(settings, groups, header["units"])
+    except (ValueError, LookupError, TypeError):
+        raise InputError(
+            f"{path} has settings that this causewatch does not know: upgrade, or fit it anew"
+        ) from None

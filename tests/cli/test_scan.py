@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -6,9 +7,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import agent
 from agent.cli import main
+from agent.scanning import files
 from agent.scanning.results import folder_names
 from tests.public_data import TEP_ONSET, needs_data, tep
+from tests.rig import until
 from tests.scanning.frames import during, later, plant
 
 FAULTY = later(300, push={"flow": during(300, 200, 300, 3)})
@@ -82,8 +86,8 @@ def test_names_stay_text_and_whole(scan):
 
 
 def test_inputs_with_one_stem_get_a_folder_each():
-    files = map(Path, ["a/day.csv", "b/Day.csv.gz", "day-2.xlsx", "day.tsv", "...csv"])
-    assert folder_names(list(files)) == ["day", "Day-3", "day-2", "day-4", "table"]
+    paths = map(Path, ["a/day.csv", "b/Day.csv.gz", "day-2.xlsx", "day.tsv", "...csv"])
+    assert folder_names(list(paths)) == ["day", "Day-3", "day-2", "day-4", "table"]
 
 
 @pytest.mark.parametrize(
@@ -111,3 +115,77 @@ def test_tennessee_eastman_fault_4_is_named(scan):
     assert scores["incident"].nunique() == 1
     assert scores["alarm"][TEP_ONSET:].mean() > 0.98
     assert scores["suspects"][TEP_ONSET + 20].split("|")[0] in ("XMV10", "XMEAS9")
+
+
+def fit(*arguments):
+    sys.argv = ["causewatch", "fit", *arguments]
+    with pytest.raises(SystemExit) as exit:
+        main()
+    return exit.value.code
+
+
+def test_a_model_file_gives_the_scores_of_its_references_through_a_retraining(scan, capsys):
+    later(500, push={"flow": during(500, 400, 500, 3)}).to_csv("day.csv")
+    assert scan("day.csv", "--reference", "normal.csv", "--sensitivity", "2") == 0
+    expected = lines("day")
+    assert fit("normal.csv", "--out", "plant.model", "--sensitivity", "2") == 0
+    assert "6 channels" in capsys.readouterr().out
+    assert (scan("day.csv", "--model", "plant.model"), lines("day")) == (0, expected)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda whole: whole[:-100], "damaged or incomplete"),
+        (lambda whole: whole[:18], "damaged or incomplete"),
+        (lambda whole: whole[:30] + b"!" + whole[31:], "damaged or incomplete"),
+        (lambda whole: whole[:16] + b"\x09" + whole[17:], "from a newer causewatch"),
+        (lambda whole: b"time,flow\n", "is not a causewatch model"),
+    ],
+)
+def test_a_damaged_or_foreign_model_is_refused(scan, capsys, saved, spoil, cause):
+    Path("plant.model").write_bytes(spoil(saved))
+    assert scan("normal.csv", "--model", "plant.model") == 2
+    assert cause in capsys.readouterr().err
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "plant.model"
+    agent.fit(plant(200)).save(path)
+    return path.read_bytes()
+
+
+def test_a_longer_step_says_beside_the_result_what_went_unused(scan, capsys):
+    assert scan("normal.csv", "--step", "10min") == 0
+    told = capsys.readouterr().out
+    assert "no incidents in the part that was used" in told
+    assert "90% of the input went unused" in told and "--step" in told
+
+
+def test_the_listing_says_what_happened_and_when_it_began_gravest_first(scan, capsys):
+    rows = later(290, push={"flow": during(290, 200, 290, 30)})
+    rows.iloc[20, 5] += 12
+    rows.to_csv("day.csv")
+    assert scan("day.csv", "--reference", "normal.csv") == 0
+    _, first, second = capsys.readouterr().out.splitlines()
+    assert re.fullmatch(r"  2026-02-01T03:[12]\d:00Z  \w+ +flow .* Still open\.", first)
+    assert re.fullmatch(r"  2026-02-01T00:\d\d:00Z  minor +vapour .* Closed after .*", second)
+    assert "back to normal" not in second
+
+
+def test_other_processes_give_the_same_results_in_order(scan, monkeypatch, capsys):
+    taken = Path("out", "b", "scores.csv")
+
+    def slow(scanner, file, *rest, real=files.Scanner.scan):
+        until(taken.exists, "the other process", 240)
+        return real(scanner, file, *rest)
+
+    monkeypatch.setattr(files.os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    monkeypatch.setattr(files.Scanner, "scan", slow)
+    for name in "ab":
+        FAULTY.to_csv(f"{name}.csv")
+    assert scan("a.csv", "b.csv", "--reference", "normal.csv") == 0
+    assert lines("a") == lines("b")
+    told = capsys.readouterr().out.splitlines()
+    assert [line[:5] for line in told if line[0] != " "] == ["a.csv", "b.csv"]

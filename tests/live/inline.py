@@ -10,6 +10,7 @@ from agent.engine.scoring import Scorer
 from agent.live import jobs
 from agent.live.engines import Engines
 from agent.live.gateway import Gateway
+from agent.live.model_keys import with_model_settings
 from agent.live.status import compose
 from agent.storage.directory import StateDirectory
 from agent.storage.incidents import IncidentStore
@@ -88,7 +89,8 @@ class Inline:
         self.restart()
 
     def restart(self):
-        self.site = Site.model_validate(self.settings, context={"folder": self.folder})
+        site = Site.model_validate(self.settings, context={"folder": self.folder})
+        self.site = with_model_settings(site)
         self.directory = StateDirectory(self.site.state_dir)
         with self.directory.claimed():
             self.executor = Executor(self.site)
