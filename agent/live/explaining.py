@@ -51,9 +51,12 @@ def _group(group: Group, warmup: Length, model: Path | None) -> Iterator[str]:
     if group.xtce:
         from agent.reading.packets.reader import PacketReader
 
-        channels = PacketReader(group.xtce, group.clock, Counter()).definition.channels()
+        defined = PacketReader(group.xtce, group.clock, Counter()).definition.channels()
+        count = sum(
+            name not in (group.clock.fields if group.clock else ()) for name in defined.values()
+        )
         timing = "their own clock" if group.clock else "their arrival, since it has no clock"
-        yield f"  {group.xtce.name} defines {len(channels)} fields of packets, timed by {timing}."
+        yield f"  {group.xtce.name} defines {count} channels in packets, timed by {timing}."
     for path, block in zip(group.reference, read_references(group), strict=True):
         yield (
             f"  It learns from {path.name}: {len(block)} ticks of {len(block.channels)} channels, "
