@@ -18,6 +18,14 @@ def layout(**fields: Any) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
+def record(dtype: np.dtype[np.void], **fields: Any) -> Records:
+    """One record. The fields that are not given are zero."""
+    made = np.zeros((), dtype)
+    for name, value in fields.items():
+        made[name] = value
+    return made
+
+
 def opaque(records: Records) -> Records:
     """A view without fields, which NumPy copies many times faster."""
     return records.view(f"V{records.itemsize}")
@@ -47,9 +55,9 @@ def to_state(records: Records) -> State:
     return {"shape": list(records.shape), "fields": _fields(records)}
 
 
-def from_state(dtype: np.dtype[np.void], state: State) -> Records:
-    """The inverse of `to_state`. A field that was not stored is zero."""
-    records = np.zeros(state["shape"], dtype)
+def from_state(dtype: np.dtype[np.void], state: State, blank: Records | None = None) -> Records:
+    """The inverse of `to_state`. What was not stored is as in `blank`, or zero."""
+    records = np.zeros(state["shape"], dtype) if blank is None else np.full(state["shape"], blank)
     _fill(records, state["fields"])
     return records
 
@@ -66,7 +74,9 @@ def _fill(records: Records, fields: State) -> None:
         if records[name].dtype.names:
             _fill(records[name], fields[name])
         else:
-            records[name] = fields[name]
+            stored = np.asarray(fields[name])
+            shared = tuple(map(slice, map(min, stored.shape, records[name].shape)))
+            records[name][shared] = stored[shared]
 
 
 def places(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
@@ -111,6 +121,12 @@ class Recent:
         self._times[span], self._end = times, span.stop
         opaque(self._rows)[span] = opaque(rows)
 
+    def resize(self, size: int) -> None:
+        times, rows = self.times.copy(), self.rows.copy()
+        self._size, self._end, self._times = size, 0, np.zeros(2 * size, np.int64)
+        self._rows = np.zeros((2 * size, rows.shape[1]), rows.dtype)
+        self.extend(times, rows)
+
     def rearrange(self, order: Ints) -> None:
         self._rows = rearranged(self._rows, order, self._blank)
 
@@ -118,6 +134,6 @@ class Recent:
         return {"times": self.times.copy(), "rows": to_state(self.rows)}
 
     def restore(self, state: State) -> None:
-        rows = from_state(self._blank.dtype, state["rows"])
+        rows = from_state(self._blank.dtype, state["rows"], self._blank)
         self._rows, self._end = np.zeros((2 * self._size, rows.shape[1]), rows.dtype), 0
         self.extend(state["times"], rows)

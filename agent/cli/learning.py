@@ -16,6 +16,7 @@ from agent.spelling import printable
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from agent.config.detection import Detection
     from agent.scanning.plan import Plan
 
 
@@ -24,6 +25,12 @@ class Choices:
     config: Path | None
     step: str | None
     detection: dict[str, object]  # keys of `[detection]`, None where no flag gives one
+    context: tuple[str, ...]
+
+    def over(self, settings: "Detection") -> "Detection":
+        from agent.config.detection import amended
+
+        return amended(settings, **self.detection).with_context(self.context)
 
 
 def _choices(
@@ -38,6 +45,13 @@ def _choices(
     sensitivity: Annotated[
         float | None, typer.Option(help="False incidents a day to put up with.", metavar="N")
     ] = None,
+    context: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Channels that people or programs set, such as setpoints. Repeatable.",
+            metavar="PATTERN",
+        ),
+    ] = None,
     step: Annotated[
         str | None, typer.Option(help="The time between ticks, such as 10s.", metavar="DURATION")
     ] = None,
@@ -47,7 +61,8 @@ def _choices(
     ] = None,
 ) -> Choices:
     chosen = None if detectors is None else [name.strip() for name in detectors.split(",")]
-    return Choices(config, step, {"detectors": chosen, "sensitivity": sensitivity})
+    detection: dict[str, object] = {"detectors": chosen, "sensitivity": sensitivity}
+    return Choices(config, step, detection, tuple(context or ()))
 
 
 def learns(command: Command) -> Command:
@@ -115,7 +130,7 @@ def prepared(
 def _plan(
     choices: Choices, options: TableOptions, model: Path | None
 ) -> tuple["Plan", TableOptions]:
-    from agent.config.detection import Detection, amended
+    from agent.config.detection import Detection
     from agent.config.loading import load_site
     from agent.config.section import parse_duration
     from agent.engine.saving import SavedModel
@@ -127,9 +142,7 @@ def _plan(
         raise InputError("--step must be longer than zero")
     if not choices.config:
         saved = SavedModel.load(model) if model else None
-        plan = Plan(
-            amended(saved.settings if saved else Detection(), **choices.detection), step=step
-        )
+        plan = Plan(choices.over(saved.settings if saved else Detection()), step=step)
         plan = plan.from_file(saved) if saved else plan
     else:
         site = load_site(choices.config)
@@ -137,7 +150,7 @@ def _plan(
             bare = tuple(g.model_copy(update={"model": None, "reference": ()}) for g in site.groups)
             site = site.model_copy(update={"model": model, "groups": bare})
         site = with_model_settings(site)
-        plan = Plan.of_site(site, amended(site.detection, **choices.detection), step)
+        plan = Plan.of_site(site, choices.over(site.detection), step)
         for group in site.groups:
             options = _completed(options, group.table_options())
     return plan, replace(options, step=min(plan.steps.values(), default=step))

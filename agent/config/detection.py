@@ -1,9 +1,11 @@
 """The `[detection]` section: how the engine learns, judges and diagnoses."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field, ValidationError
 
+from agent.config.knowledge import ChannelFacts, EdgeFact
 from agent.config.section import AS_WRITTEN, Duration, Length, Section, at_least, parse_duration
 from agent.errors import InputError
 
@@ -17,7 +19,7 @@ RefitName = Literal[
 class Detection(Section):
     """The defaults are meant for all data; `sensitivity` is the one knob."""
 
-    sensitivity: float = Field(default=1.0, gt=0, le=100)
+    sensitivity: float = Field(default=1 / 7, gt=0, le=100)
     """False incidents per day and site that the operator will put up with."""
     detectors: tuple[DetectorName, ...] = Field(
         default=("forecast", "opuad", "granger"), min_length=1
@@ -37,6 +39,15 @@ class Detection(Section):
     solver: SolverName = "shotgun"
     refit: RefitName = "ggm-c"
     """How diagnosis relearns the graph round an anomaly."""
+    channels: tuple[ChannelFacts, ...] = ()
+    edges: tuple[EdgeFact, ...] = ()
+
+    def with_context(self, patterns: Sequence[str]) -> "Detection":
+        """With the channels that match these declared as set by people or programs."""
+        if "" in patterns:
+            raise InputError("--context needs a pattern, such as '*setpoint'")
+        more = tuple(ChannelFacts(match=pattern, role="set") for pattern in patterns)
+        return self.model_copy(update={"channels": self.channels + more}) if more else self
 
 
 def amended(settings: Detection, **changes: object) -> Detection:

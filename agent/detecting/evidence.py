@@ -6,18 +6,18 @@ from enum import IntEnum
 import numpy as np
 
 from agent.blocks import Ints
-from agent.records import Records, layout
+from agent.models.mechanisms import Form
+from agent.records import Records, layout, record
 
 
-class Sign(IntEnum):
-    """The ways in which a channel can look abnormal."""
+class Symptom(IntEnum):
+    """What an alarm says about a channel. Detectors may share one. The numbers are stored."""
 
-    SPIKE = 0  # its equations miss it by far
-    RESIDUAL = 1  # or keep missing it
-    RANGE = 2  # OPUAD
+    RESIDUAL = 0  # its equations miss it
+    RANGE = 2  # it is where it should not be
     SEASON = 3
-    GRANGER = 4
-    GGM = 5
+    LINK = 4  # it follows another channel otherwise than it did
+    STATE = 5  # it is in a state that it should not be in
     STUCK = 6
     SILENT = 7
     LOOP = 8
@@ -25,15 +25,21 @@ class Sign(IntEnum):
 
 FINDING = layout(
     value="f8",  # as the detectors read it; NaN where none came
-    expected="f8",  # NaN without an equation
-    # Of its lagged equation, then of its same-tick one, in their usual errors.
-    residuals=("f4", 2),
+    expected="f8",  # what it would read without a fault; NaN without an equation
+    band="f4",  # how far from that a normal value may be
+    residuals=("f4", len(Form)),  # of each of its equations, in their present spreads
     score="f4",  # 1 is the alarm level; NaN while the channel is being learnt
-    aside="f4",  # the highest score of a sign other than its residuals,
-    sign="i1",  # and which that is
+    aside="f4",  # the highest score of a symptom other than its residuals,
+    sign="i1",  # and which symptom that is
+    mode="i1",  # among its own
+    familiar="?",  # the history has seen this mode, and its commands at these values
     standing="?",  # it has been rebased, and its old behaviour has not returned
+    unproven="?",  # since its last alarm it has not been seen healthy in the same conditions
 )
-NOTHING = np.array((np.nan, np.nan, (np.nan, np.nan), np.nan, 0, 0, False), FINDING)
+NOTHING = record(
+    FINDING, familiar=True,
+    **dict.fromkeys(("value", "expected", "band", "residuals", "score"), np.nan),
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -45,9 +51,13 @@ class Evidence:
     step: int
     times: Ints  # (ticks,)
     findings: Records  # (ticks, channels) of FINDING
+    notices: tuple[str, ...] = ()  # what the user should be told once, other than incidents
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, ticks: slice) -> "Evidence":
-        return replace(self, times=self.times[ticks], findings=self.findings[ticks])
+        notices = () if ticks.start else self.notices
+        return replace(
+            self, times=self.times[ticks], findings=self.findings[ticks], notices=notices
+        )

@@ -1,65 +1,207 @@
-"""Sliding-window Granger tests on channels that drove each other in normal data.
+"""Sliding Granger tests on every edge of the graph, and on the likeliest missing edges.
 
-If X still drives Y but Y no longer drives X, then X has stopped responding, and is at fault. So
-each channel is scored by the loss of its partner's influence on it. Where both directions are
-lost, both score alike and no higher than the alarm level, and their other evidence decides.
+A target's forecast residual is what its parents leave unexplained. If it correlates with a source's
+past, then that source Granger-causes the target otherwise than the model says, given the other
+parents: this is the score test of that coefficient. The window is exponential. The statistic is
+divided by its own observed spread, so a source that hardly moves proves nothing.
 """
 
+from itertools import pairwise
+
 import numpy as np
+from numpy import float32 as f4
 
-from agent.blocks import Flags, Floats, State
-from agent.detecting.signals import GAP, Signals
-from agent.graphs.sliding import SlidingGranger
-from agent.records import Records, layout
+from agent.blocks import Flags, Floats, Ints, Singles, State
+from agent.compiled import kernel
+from agent.config.knowledge import edge_exists
+from agent.detecting.calibration import STRETCHES, deviate, recurring
+from agent.detecting.detector import Detector, Frame
+from agent.detecting.evidence import Symptom
+from agent.models.mechanisms import Form, Mechanisms
+from agent.models.roles import CONTINUOUS
+from agent.records import Records, from_state, layout
 
-LAG, WINDOW = 2, 100
-PAIR = layout(
-    channel="i8",
-    partner="i8",
-    differences=("i8", 2),  # that make each of the two stationary
-    usual=("f8", 2),  # F for the channel driving its partner, then for the reverse
-    least=("f8", 2),  # an F below this is a lost influence
-)
+# Every link is watched over the long window, and those of the graph over the short one too.
+_SHORT, _LONG = 40, 300
+LINK = layout(target="i4", source="i4", lag="i4", window="i4", limit="f4")
+
+_MOST_MISSING = 2000  # edges that one group watches beside those that it has
+# Both series are centred on their running means, so that an offset is no change of a link.
+_CENTRING, _POWER_RATE = f4(0.02), f4(0.1)
+# Residuals past this power are the control charts' to report, and would linger here long after.
+_GROSS_POWER, _CLIP = f4(4), f4(4)
+_CEILING = f4(1.05)
+_STILL = f4(1e-4)  # the square of a movement, in standard units, that is hardly one
 
 
-class MutualTests:
-    """Watches `pairs` among the first `channels` columns."""
+class SlidingLinkTests(Detector):
+    """A channel's score is that of the most changed link into it."""
 
-    def __init__(self, pairs: Records, channels: int) -> None:
-        self._pairs, self._channels = pairs, channels
-        self._columns = np.column_stack([pairs["channel"], pairs["partner"]]).ravel()
-        self._before = np.full((2, len(self._columns)), np.nan)
-        self._tests = SlidingGranger(np.arange(len(self._columns)).reshape(-1, 2), LAG, WINDOW)
+    name = setting = "granger"
+    symptom, roles = Symptom.LINK, CONTINUOUS
+    _tests: "_Tests | None" = None
 
-    def statistics(self, signals: Signals) -> Floats:
-        """F (ticks, pairs, 2), in the order of `usual`; NaN where the test cannot tell."""
-        samples, breaks = signals.samples[:, self._columns], signals.skipped == GAP
-        values = np.where(samples["age"] == 0, samples["value"], np.nan)
-        for order, before in enumerate(self._before):
-            changes = _differences(values, before, breaks)
-            before[:] = values[-1]
-            values = np.where(self._pairs["differences"].ravel() > order, changes, values)
-        return self._tests.update(values, breaks)
-
-    def score(self, signals: Signals) -> Floats:
-        scores = np.zeros((len(signals), self._channels))
-        if len(self._pairs):
-            usual, least = self._pairs["usual"], self._pairs["least"]
-            fallen = np.log(usual / np.maximum(self.statistics(signals), 0.1))
-            loss = np.nan_to_num(np.maximum(fallen / np.log(usual / least), 0)) ** 2
-            outward, inward = loss[..., 0], loss[..., 1]
-            scores[:, self._pairs["channel"]] = np.where(outward < 1, inward, np.minimum(inward, 1))
+    def score(self, frame: Frame) -> Floats:
+        scores = np.full(frame.raw.shape, np.nan)
+        if self._tests:
+            self._tests.run(frame, scores)
         return scores
 
+    def calibrate(self, history: Frame) -> Records:
+        assert history.mechanisms
+        mechanisms, ticks = history.mechanisms, len(history.signals)
+        links = self._links(history, mechanisms)
+        links["limit"] = np.inf
+        tests, scores = _Tests(links, mechanisms), np.empty(history.raw.shape)
+        largest = np.zeros((STRETCHES, len(mechanisms.columns), 2))
+        families = links["target"], (links["window"] == _LONG).astype(np.int64)
+        for i, stretch in enumerate(pairwise(np.arange(STRETCHES + 1) * ticks // STRETCHES)):
+            tests.run(history, scores, slice(*stretch))
+            np.maximum.at(largest[i], families, np.sqrt(tests.sums[2]))
+            tests.sums[2] = 0
+        memory = np.ones(len(mechanisms.columns))
+        forecasts = mechanisms.equations[mechanisms.equations["form"] == Form.FORECAST]
+        memory[forecasts["target"]] = forecasts["memory"]
+        # A coefficient is itself an estimate, from `ticks` rows against the window's.
+        doubt = np.sqrt((1 + 2 * links["window"] / ticks) * memory[links["target"]])
+        # Where any link into a target passes by chance, its equation is inexact for all of them.
+        level = deviate(history.rarity)
+        inexact = np.maximum(recurring(largest)[families] / level, 1) ** 2
+        links["limit"] = level * np.maximum(doubt, inexact)
+        return links
+
+    def adopt(self, calibration: State | None, recent: Frame, disturbed: Flags) -> None:
+        self._tests = None
+        if calibration and recent.mechanisms:
+            self._tests = _Tests(from_state(LINK, calibration), recent.mechanisms)
+            self.score(recent)
+
     def state(self) -> State:
-        return {"before": self._before.copy(), "tests": self._tests.state()}
+        held = [array.copy() for array in self._tests.arrays] if self._tests else []
+        return {**super().state(), "arrays": held}
 
-    def restore(self, state: State) -> None:
-        self._before[...] = state["before"]
-        self._tests.restore(state["tests"])
+    def restore(self, state: State, same_model: bool) -> None:
+        super().restore(state, same_model)
+        if same_model and self._tests:
+            for array, saved in zip(self._tests.arrays, state["arrays"], strict=True):
+                array[...] = saved
+
+    def _links(self, history: Frame, mechanisms: Mechanisms) -> Records:
+        """Every lag of each target's parents, and of the others that its residual is most like."""
+        assert history.prediction
+        columns, values = mechanisms.columns, history.prediction.situations["value"][-4000:]
+        forecasts = np.flatnonzero(mechanisms.equations["form"] == Form.FORECAST)
+        errors = history.prediction.residuals["error"][-4000:, forecasts]
+        likeness = np.abs(np.nan_to_num(errors[1:]).T @ np.nan_to_num(values[:-1]))
+        group, links = history.channels[0].group, []
+        free = np.array([c.group == group for c in columns]) & (mechanisms.scales["spread"] > 0)
+        most = _MOST_MISSING // max(int(free.sum()), 1) if len(columns) <= 100 else 2
+        for e, like in zip(forecasts.tolist(), likeness, strict=True):
+            target = int(mechanisms.equations["target"][e])
+            parents = {source for source, _, _ in mechanisms.parents(e)}
+            others = [
+                source
+                for source in np.argsort(-like).tolist()
+                if free[source]
+                and source not in (target, *parents)
+                and edge_exists(columns[source], columns[target], self.settings.edges) is not False
+            ]
+            lags = range(1, mechanisms.lags + 1)
+            links += [
+                (target, s, lag, _LONG, 0) for s in (*parents, *others[:most]) for lag in lags
+            ]
+            links += [(target, s, lag, _SHORT, 0) for s, lag, _ in mechanisms.parents(e)]
+        return np.array(links, LINK)
 
 
-def _differences(values: Floats, before: Floats, breaks: Flags) -> Floats:
-    changes = np.diff(values, axis=0, prepend=before[None])
-    changes[breaks] = np.nan
-    return changes
+class _Tests:
+    """The running sums of `links`, which are in order of target."""
+
+    def __init__(self, links: Records, mechanisms: Mechanisms) -> None:
+        columns, equations = len(mechanisms.columns), mechanisms.equations
+        targets, starts = np.unique(links["target"], return_index=True)
+        forecasts = np.flatnonzero(equations["form"] == Form.FORECAST)
+        rows = forecasts[np.searchsorted(equations["target"][forecasts], targets)]
+        self._targets = np.column_stack(
+            [targets, rows, starts, [*starts[1:], len(links)][: len(rows)]]
+        )
+        self._inputs = (links["lag"] * columns + links["source"]).astype(np.uint32)
+        self._limits = np.array([links["limit"] ** -2, 1 - 1 / links["window"]], f4)
+        # Each link's sum, the sum of its squares, and the peak of its squared statistic.
+        self.sums = np.zeros((3, len(links)), f4)
+        # Each column's centred lags, then its mean; each target's mean residual and its power.
+        self.arrays = (
+            self.sums, np.zeros((mechanisms.lags + 2, columns), f4), np.zeros((len(rows), 2), f4)
+        )  # fmt: skip
+
+    def run(self, frame: Frame, scores: Floats, ticks: slice = slice(None)) -> None:
+        assert frame.prediction
+        residuals, situations = frame.prediction.residuals, frame.prediction.situations
+        _slide(
+            residuals[ticks], situations[ticks], self._targets.astype(np.int64), self._inputs,
+            self._limits, *self.arrays, scores[ticks],
+        )  # fmt: skip
+
+
+@kernel
+def _slide(
+    residuals: Records,
+    situations: Records,
+    targets: Ints,
+    inputs: Ints,
+    limits: Singles,
+    sums: Singles,
+    sources: Singles,
+    means: Singles,
+    scores: Floats,
+) -> None:
+    lagged, centres, gathered = sources.reshape(-1), sources[-1], np.empty(len(inputs), f4)
+    for t in range(len(residuals)):
+        for c in range(len(centres)):
+            for lag in range(len(sources) - 2, 0, -1):
+                sources[lag, c] = sources[lag - 1, c]
+            away = situations[t, c].value - centres[c]
+            sources[0, c] = away = min(max(away, -_CLIP), _CLIP) if away == away else f4(0)
+            centres[c] += _CENTRING * away
+        for k in range(len(inputs)):
+            gathered[k] = lagged[inputs[k]]
+        for i in range(len(targets)):
+            found, own = residuals[t, targets[i, 1]], slice(targets[i, 2], targets[i, 3])
+            size = (found.error - found.saturation) / (found.spread + found.slack)
+            if size != size or not situations[t, targets[i, 0]].steady:
+                continue
+            means[i, 1] += _POWER_RATE * (min(size * size, _CLIP * _CLIP) - means[i, 1])
+            size = min(max(size, -_CLIP), _CLIP) - means[i, 0]
+            means[i, 0] += _CENTRING * size
+            size = size if means[i, 1] < _GROSS_POWER else f4(0)
+            scores[t, targets[i, 0]] = _update(
+                size,
+                gathered[own],
+                limits[0, own],
+                limits[1, own],
+                sums[0, own],
+                sums[1, own],
+                sums[2, own],
+            )
+
+
+@kernel
+def _update(
+    size: f4,
+    sources: Singles,
+    scales: Singles,
+    kept: Singles,
+    sums: Singles,
+    squares: Singles,
+    peaks: Singles,
+) -> float:
+    """One target's links. Returns the highest statistic over its limit."""
+    # Half as the model expects and half as observed, so neither calm nor noise proves anything.
+    variance = (size * size + f4(1)) / f4(2)
+    for k in range(len(sums)):
+        total = kept[k] * sums[k] + size * sources[k]
+        squares[k] = kept[k] * kept[k] * squares[k] + variance * (sources[k] * sources[k] + _STILL)
+        statistic = total * total / squares[k]
+        peaks[k], sources[k] = max(peaks[k], statistic), statistic * scales[k]
+        sums[k] = total * (kept[k] if sources[k] > _CEILING * _CEILING else f4(1)) + f4(1e-20)
+    return np.sqrt(sources.max())

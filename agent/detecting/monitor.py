@@ -1,22 +1,41 @@
 """One group's ticks to evidence, the same however they are cut into blocks."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from agent.blocks import Block, Channel, Flags, Floats, Ints, State
 from agent.config.detection import Detection
 from agent.config.groups import Maintenance
-from agent.detecting.bank import Bank
-from agent.detecting.episodes import EPISODE, LULL, MOOD, NEARLY, weigh
-from agent.detecting.evidence import FINDING, NOTHING, Evidence, Sign
-from agent.detecting.signals import UNSEEN, Conditioner, Signals, skipped_steps
-from agent.detecting.standing import Sentinel
-from agent.incidents.policy import AlarmPolicy
+from agent.config.knowledge import facts_of
+from agent.detecting.alarms import Alarms
+from agent.detecting.baseline import Baseline
+from agent.detecting.calibration import ticks_per_false_alarm
+from agent.detecting.charts import ControlCharts
+from agent.detecting.detector import Frame
+from agent.detecting.evidence import FINDING, NOTHING, Evidence, Symptom
+from agent.detecting.expectation import Expectation
+from agent.detecting.registry import chosen
+from agent.incidents.events import iso
+from agent.incidents.policy import LULL, NEARLY, RELEARNING, AlarmPolicy
+from agent.models.mechanisms import NEW_MODE
+from agent.models.migration import migrated_checkpoint
+from agent.models.predictor import Prediction, Predictor
+from agent.models.roles import Role
+from agent.models.signals import (
+    UNSEEN,
+    Conditioner,
+    Signals,
+    blank_declared,
+    marker_notice,
+    skipped_steps,
+)
 from agent.models.site import GroupModel
-from agent.records import Recent, Records, from_state, opaque, places, rearranged, to_state
+from agent.records import Recent, Records, opaque, places
+from agent.spelling import moment
 
 _RECENT_TICKS = 300
+_MOST_BASELINES = 8
 
 
 class Monitor:
@@ -25,167 +44,293 @@ class Monitor:
     def __init__(
         self, group: str, settings: Detection, maintenance: Sequence[Maintenance] = ()
     ) -> None:
-        self._policy = AlarmPolicy({group: maintenance})
         self._group, self._settings = group, settings
+        self._policy = AlarmPolicy({group: maintenance})
         self._columns: tuple[Channel, ...] = ()  # the model's, then own channels that it lacks
+        self._channels: tuple[Channel, ...] = ()  # the group's own among those
         self._conditioner, self._recent = Conditioner(), Recent(_RECENT_TICKS, UNSEEN)
-        self._bank, self._sentinel = Bank(settings), Sentinel()
-        self._episodes = np.zeros(0, EPISODE)
-        self._ticks, self._mood = 0, np.zeros(1, MOOD)
+        self._detectors = chosen(settings)
+        self._alarms = Alarms(self._detectors)
+        # Without that detector its charts stay empty, and there is nothing to rebase.
+        charts = (d for d in self._detectors if isinstance(d, ControlCharts))
+        self._charts = next(charts, None) or ControlCharts(settings)
+        self._model: GroupModel | None = None
+        self._predictor: Predictor | None = None
+        self._expectation: Expectation | None = None
+        self._baselines: list[Baseline] = []
+        self._ticks = 0
+        self._noticed: set[str] = set()
         self._arrange(())
 
     def adopt(self, model: GroupModel) -> None:
         """Judge by `model` from the next tick on."""
-        self._arrange((*model.equations.columns, *self._own_channels))
-        counters = np.zeros(len(self._columns), np.bool_)
-        counters[: len(model.counters)] = model.counters
-        changed = np.flatnonzero(self._conditioner.count(counters))
+        earlier, self._model, mechanisms = self._predictor, model, model.mechanisms
+        self._arrange((*mechanisms.columns, *self._channels))
+        linear = np.zeros(len(self._columns), np.bool_)
+        linear[: len(mechanisms.scales)] = mechanisms.scales["linear"]
+        changed = self._conditioner.read_as(self._roles, linear)
         self._recent.rows[:, changed] = UNSEEN
-        self._bank.adopt(
-            model, self._recent_signals(_RECENT_TICKS), changed, self._episodes["standing"]
-        )
-        self._rebase(self._episodes["standing"], _RECENT_TICKS)
+        afresh = np.where(changed[self._own], -1, np.arange(len(self._own)))
+
+        self._predictor, self._expectation = Predictor(mechanisms), Expectation(mechanisms)
+        signals, states = self._recent_signals(_RECENT_TICKS), self._alarms.channels
+        prediction = self._predictor.predict(signals)
+        if earlier:
+            self._predictor.inherit(earlier)
+        recent = self._frame(signals, signals.fresh(), model.step, prediction)
+        for detector in self._detectors:
+            stored = model.calibrations.get(detector.name, {})
+            calibration = stored["records"] if stored.get("version") == detector.version else None
+            detector.rearrange(afresh)
+            detector.adopt(calibration, recent, states["standing"])
+        states["relearning"] *= states["relearning"] > signals.times[-1:].sum()
+        self._rebase(states["standing"] | (states["relearning"] > 0), _RECENT_TICKS)
+        self._noticed.discard("mode")
 
     def observe(self, block: Block, foreign: Mapping[Channel, Floats] | None = None) -> Evidence:
         """`foreign` holds the values of other groups' channels at this block's ticks."""
         if not self._named.issuperset(block.channels):
-            self._arrange(
-                (*self._columns, *(Channel(self._group, name) for name in block.channels))
-            )
+            self._arrange((*self._columns, *(Channel(self._group, n) for n in block.channels)))
+            self._conditioner.read_as(self._roles)
         values = np.full((len(block), len(self._columns)), np.nan)
         values[:, self._own] = block.columns(self._names)
         for channel, series in (foreign or {}).items():
             if channel in self._place:
                 values[:, self._place[channel]] = series
+        blank_declared(values, self._missing)
         findings = np.full((len(block), len(self._own)), opaque(NOTHING)).view(FINDING)
-        start, patience = 0, self._settings.standing_after.ticks(block.step)
+        suppressed, start = self._policy.suppressed(self._group, block.times), 0
         while start < len(block):
-            ticks = slice(start, start + self._ticks_until_review(patience))
-            self._judge(block.times[ticks], block.step, values[ticks], findings[ticks])
-            self._review(patience)
+            alike = suppressed[start : start + self._ticks_until_review(block.step)]
+            ticks = slice(start, start + (int((alike != alike[0]).argmax()) or len(alike)))
+            self._judge(block[ticks], values[ticks], findings[ticks], suppressed=alike[0])
+            self._review(block.step)
             start = ticks.stop
-        return Evidence(self._group, self._names, block.step, block.times, findings)
+        notices = tuple(self._notices(block.times, findings))
+        return Evidence(self._group, self._names, block.step, block.times, findings, notices)
 
     def accept(self, names: Iterable[str]) -> None:
         """What these channels do now is normal."""
-        accepted = np.zeros(len(self._columns), np.bool_)
-        found = places([Channel(self._group, name) for name in names], self._columns)
-        accepted[found[found >= 0]] = True
-        for c in np.flatnonzero(accepted & (self._episodes["age"] > 0)):
-            ticks = np.clip(self._episodes["age"][c], LULL // 2, _RECENT_TICKS)
-            self._settle(np.arange(len(accepted)) == c, int(ticks))
+        accepted, states = np.isin(self._names, list(names)), self._alarms.channels
+        ticks = np.clip(states["age"][accepted].max(initial=0), LULL // 2, _RECENT_TICKS)
+        self._rebase(accepted, int(ticks))
+        self._alarms.settle(accepted)
         self._release(accepted)
 
     def state(self) -> State:
-        model = self._bank.model
+        modelled = {}
+        if self._predictor and self._expectation:
+            modelled = {
+                "model": self._predictor.weights.copy(),
+                "predictor": self._predictor.state(),
+                "departures": self._expectation.departures.copy(),
+            }
         return {
             "columns": [list(column) for column in self._columns],
-            "model": model.equations.terms["weight"].copy() if model else None,
             "ticks": self._ticks,
             "conditioner": self._conditioner.state(),
             "recent": self._recent.state(),
-            "bank": self._bank.state(),
-            "sentinel": self._sentinel.state(),
-            "episodes": to_state(self._episodes),
-            "mood": to_state(self._mood),
+            "detectors": {d.name: {"version": d.version, **d.state()} for d in self._detectors},
+            "alarms": self._alarms.state(),
+            "baselines": [baseline.state() for baseline in self._baselines],
+            "noticed": sorted(self._noticed),
+            **modelled,
         }
 
     def restore(self, state: State) -> None:
-        """Carry on from `state`, under the model that has been adopted, even if that is another."""
-        model, columns = self._bank.model, tuple(Channel(*column) for column in state["columns"])
+        """Carry on from `state`, under the model that has been adopted, even if that is another.
+
+        A detector of which it holds nothing, or another version, starts from its calibration.
+        """
+        state, model = migrated_checkpoint(state, self._group), self._model
+        columns = tuple(Channel(*column) for column in state["columns"])
         same = (
-            model is not None
+            self._predictor is not None
             and columns[: len(self._columns)] == self._columns
-            and np.array_equal(state["model"], model.equations.terms["weight"])
+            and "model" in state
+            and np.array_equal(state["model"], self._predictor.weights)
         )
-        self._ticks, self._episodes = state["ticks"], from_state(EPISODE, state["episodes"])
-        self._mood = from_state(MOOD, state["mood"])
+        self._arrange(columns)
+        self._ticks, self._noticed = state["ticks"], set(state.get("noticed", ()))
         self._conditioner.restore(state["conditioner"])
         self._recent.restore(state["recent"])
-        self._bank.restore(state["bank"], len(columns), same)
-        self._sentinel.restore(state["sentinel"])
-        self._columns = columns
-        self._arrange(columns)
-        if model and not same:
+        self._alarms.restore(state["alarms"])
+        self._baselines = list(map(Baseline.from_state, state["baselines"]))
+        for detector in self._detectors:
+            stored = state["detectors"].get(detector.name, {})
+            if stored.get("version") == detector.version:
+                detector.restore(stored, same)
+        if same and self._predictor and self._expectation:
+            self._predictor.restore(state["predictor"])
+            self._expectation.departures[...] = state["departures"]
+        elif model:
+            self._predictor = None
             self.adopt(model)
 
     def _arrange(self, columns: Iterable[Channel]) -> None:
         columns = tuple(dict.fromkeys(columns))
-        order, self._columns = places(columns, self._columns), columns
-        for part in (self._conditioner, self._recent, self._bank):
-            part.rearrange(order)
-        self._episodes = rearranged(self._episodes, order)
+        channels = tuple(channel for channel in columns if channel.group == self._group)
+        for of_columns in (self._conditioner, self._recent):
+            of_columns.rearrange(places(columns, self._columns))
+        order = places(channels, self._channels)
+        self._alarms.rearrange(order)
+        for detector in self._detectors:
+            detector.rearrange(order)
+        self._columns, self._channels, self._own = columns, channels, places(channels, columns)
         self._place = {channel: c for c, channel in enumerate(columns)}
-        self._own_channels = [channel for channel in columns if channel.group == self._group]
-        self._own = places(self._own_channels, columns)
-        self._names = tuple(channel.name for channel in self._own_channels)
+        self._names = tuple(channel.name for channel in channels)
         self._named = frozenset(self._names)
 
-    def _judge(self, times: Ints, step: int, values: Floats, findings: Records) -> None:
-        before = int(self._recent.times[-1]) if len(self._recent.times) else None
-        skipped = skipped_steps(times, before, step, self._settings.gap.ticks(step))
-        signals = self._conditioner.condition(times, skipped, values)
-        self._recent.extend(times, signals.samples)
-        self._ticks += len(times)
-        findings["value"] = signals.fresh()[:, self._own]
-        signs = self._bank.signs(signals, self._own, step, findings)
-        former = self._sentinel.score(signals, self._columns, self._own_channels)
-        weigh(self._episodes, self._mood, self._own, signs, former, findings)
+        facts = [facts_of(channel, self._settings.channels) for channel in columns]
+        self._missing = {c: known.missing for c, known in enumerate(facts) if known.missing}
+        self._roles = np.array([Role[(f.role or "measurement").upper()] for f in facts], np.int64)
+        if self._model:
+            learnt = places(columns, self._model.mechanisms.columns)
+            self._roles[learnt >= 0] = self._model.mechanisms.scales["role"][learnt[learnt >= 0]]
+        self._ignored = [~np.isin(self._roles[self._own], d.roles) for d in self._detectors]
 
-    def _ticks_until_review(self, patience: int) -> int:
+    def _frame(
+        self, signals: Signals, raw: Floats, step: int, prediction: Prediction | None
+    ) -> Frame:
+        rarity = ticks_per_false_alarm(self._settings.sensitivity, step, len(self._own))
+        rarity = max(rarity, self._model.rarity if self._model else 0)
+        mechanisms = self._model.mechanisms if self._model else None
+        own = signals.columns(self._own)
+        return Frame(self._channels, step, rarity, own, raw[:, self._own], mechanisms, prediction)
+
+    def _judge(self, block: Block, values: Floats, findings: Records, *, suppressed: bool) -> None:
+        before = int(self._recent.times[-1]) if len(self._recent.times) else None
+        gap = self._settings.gap.ticks(block.step)
+        skipped = skipped_steps(block.times, before, block.step, gap)
+        signals = self._conditioner.condition(block.times, skipped, values)
+        self._recent.extend(block.times, signals.samples)
+        self._ticks += len(block)
+        prediction = self._predictor.predict(signals) if self._predictor else None
+        frame = self._frame(signals, values, block.step, prediction)
+        findings["value"], steady = frame.signals.fresh(), np.ones(findings.shape, np.bool_)
+        if prediction and self._model:
+            modelled, situations = slice(self._model.own), prediction.situations
+            self._alarms.distrust_transients(situations[:, modelled])
+            steady[:, modelled] = situations["steady"][:, modelled]
+            for name in ("mode", "familiar"):
+                findings[name][:, modelled] = situations[name][:, modelled]
+        former = self._former(signals)
+        if suppressed:
+            states = self._alarms.channels
+            findings["standing"], findings["unproven"] = states["standing"], states["owed"] > 0
+        else:
+            self._alarms.update(self._scores(frame, findings["familiar"]), former, steady, findings)
+        if prediction and self._expectation:
+            self._expectation.fill(prediction, findings)
+
+    def _scores(self, frame: Frame, familiar: Flags) -> Floats:
+        scores, strange = np.empty((len(self._detectors), *familiar.shape)), ~familiar
+        for found, detector, ignored in zip(scores, self._detectors, self._ignored, strict=True):
+            found[:] = detector.score(frame)
+            found[:, ignored] = np.nan
+            if detector.symptom == Symptom.LINK:  # a rebased channel's links are known to differ
+                found[:, self._alarms.channels["relearning"] > 0] = np.nan
+            if not detector.anywhere:
+                found[strange] = np.nan
+        return scores
+
+    def _former(self, signals: Signals) -> Floats:
+        """(ticks, channels): how each standing channel scores by its frozen baseline."""
+        former = np.zeros((len(signals), len(self._own)))
+        for baseline in self._baselines:
+            for channel, scores in baseline.score(signals, self._columns).items():
+                former[:, self._channels.index(channel)] = scores
+        return former
+
+    def _notices(self, times: Ints, findings: Records) -> Iterator[str]:
+        for c, marker in self._conditioner.markers().items():
+            channel = self._columns[c]
+            if channel.group == self._group and f"marker {channel.name}" not in self._noticed:
+                self._noticed.add(f"marker {channel.name}")
+                yield marker_notice(channel, marker)
+        new = (findings["mode"] == NEW_MODE).any(axis=1)
+        if "mode" not in self._noticed and new.any():
+            self._noticed.add("mode")
+            yield (
+                f"from {moment(iso(times[new.argmax()]))} it is in a mode never seen before, and "
+                "its limits are wider until the next training has learnt that"
+            )
+
+    def _ticks_until_review(self, step: int) -> int:
         """Blocks are cut wherever `_review` might act, so that it acts at the same tick."""
-        ticks = patience - int(self._episodes["age"].max(initial=0))
-        if self._episodes["standing"].any():
+        states = self._alarms.channels
+        ticks = self._settings.standing_after.ticks(step) - int(states["age"].max(initial=0))
+        if states["standing"].any():
             ticks = min(ticks, LULL - self._ticks % LULL)
         return max(ticks, 1)
 
-    def _review(self, patience: int) -> None:
-        episodes = self._episodes
-        if episodes["age"].max(initial=0) >= patience:
-            lasting = self._with_symptoms(episodes["age"] >= NEARLY * patience)
-            if self._bank.forecast and len(rows := self._rows(lasting & ~episodes["standing"])):
-                self._sentinel.keep(self._bank.forecast.frozen(rows))
-            self._settle(lasting, min(_RECENT_TICKS, int(NEARLY * patience)))
-            episodes["standing"] |= lasting
-        returned = episodes["standing"] & (episodes["restored"] >= LULL)
+    def _review(self, step: int) -> None:
+        states, patience = self._alarms.channels, self._settings.standing_after.ticks(step)
+        if states["age"].max(initial=0) >= patience:
+            lasting = self._with_symptoms(states["age"] >= NEARLY * patience)
+            self._freeze(lasting & ~states["standing"])
+            self._rebase(lasting, min(_RECENT_TICKS, int(NEARLY * patience)))
+            self._alarms.settle(lasting)
+            states["standing"] |= lasting
+        returned = states["standing"] & (states["restored"] >= LULL)
         if self._ticks % LULL == 0 and returned.any():
             self._rebase(returned, LULL)
+            if baseline := self._present_baseline():  # this model has not learnt their fault
+                trusted = returned & np.isin(self._names, [c.name for c in baseline.channels])
+                self._charts.rebase(trusted, None, 0)
+                states["relearning"][trusted] = 0
             self._release(returned)
 
-    def _with_symptoms(self, columns: Flags) -> Flags:
-        """These columns, and the disturbed ones that read them."""
-        reached = columns.copy()
-        if self._bank.model:
-            equations = self._bank.model.equations
-            reading = equations.owners()[columns[equations.terms["source"]]]
-            reached[equations.rows["target"][reading]] = True
-        return reached & (self._episodes["age"] > 0)
+    def _with_symptoms(self, channels: Flags) -> Flags:
+        """These channels, and the disturbed ones that read them."""
+        reached, columns = channels.copy(), np.zeros(len(self._columns) + 1, np.bool_)
+        columns[self._own] = channels
+        if self._model:
+            mechanisms = self._model.mechanisms
+            reading = mechanisms.owners()[columns[mechanisms.terms["source"]]]
+            reached[mechanisms.equations["target"][reading]] = True
+        return reached & (self._alarms.channels["age"] > 0)
 
-    def _settle(self, columns: Flags, ticks: int) -> None:
-        """End these columns' disturbances by taking their last `ticks` as normal."""
-        episodes = self._episodes
-        self._rebase(columns, ticks)
-        episodes["excused"][columns] |= episodes["quiet"][columns] < LULL
-        episodes["excused"][:, : Sign.RESIDUAL + 1] = False
-        for name in ("age", "hot", "streak", "peak", "relapses", "restored"):
-            episodes[name][columns] = 0
+    def _present_baseline(self) -> Baseline | None:
+        weights = self._predictor.weights if self._predictor else np.zeros(0)
+        alike = (
+            b for b in self._baselines if np.array_equal(b.mechanisms.terms["weight"], weights)
+        )
+        return next(alike, None)
 
-    def _release(self, columns: Flags) -> None:
-        self._episodes["standing"][columns] = False
-        self._sentinel.release({self._columns[c] for c in np.flatnonzero(columns)})
+    def _freeze(self, channels: Flags) -> None:
+        if not (self._predictor and self._model) or self._charts.equations is None:
+            return
+        if not (baseline := self._present_baseline()):
+            baseline = Baseline(self._predictor, self._charts.trained, None)
+            self._baselines = [*self._baselines, baseline]
+            if (
+                len(self._baselines) > _MOST_BASELINES
+            ):  # the next oldest has seen least of the fault
+                self._baselines[1].channels |= {
+                    c
+                    for c in self._baselines[0].channels
+                    if c in self._baselines[1].mechanisms.columns
+                }
+                del self._baselines[0]
+        modelled = np.flatnonzero(channels[: self._model.own])
+        baseline.add([self._channels[c] for c in modelled], self._charts.charts())
 
-    def _rebase(self, columns: Flags, ticks: int) -> None:
-        model, forecast, rows = self._bank.model, self._bank.forecast, self._rows(columns)
-        if model and forecast and len(rows):
-            forecast.rebase(rows, self._recent_signals(ticks), model.limits, model.level)
+    def _release(self, channels: Flags) -> None:
+        self._alarms.channels["standing"][channels] = False
+        for baseline in self._baselines:
+            baseline.channels -= {self._channels[c] for c in np.flatnonzero(channels)}
+        self._baselines = [baseline for baseline in self._baselines if baseline.channels]
 
-    def _rows(self, columns: Flags) -> Ints:
-        """The equations that forecast these columns."""
-        model = self._bank.model
-        return np.flatnonzero(columns[model.equations.rows["target"]] if model else [])
+    def _rebase(self, channels: Flags, ticks: int) -> None:
+        """Take these channels' last `ticks` as normal."""
+        if self._model and channels.any() and len(self._recent.times):
+            recent = Predictor(self._model.mechanisms).predict(self._recent_signals(ticks))
+            self._charts.rebase(channels, recent, self._model.rarity)
+            relearning = self._alarms.channels["relearning"]
+            relearning[channels & (relearning == 0)] = self._recent.times[-1] + RELEARNING
 
     def _recent_signals(self, ticks: int) -> Signals:
-        times, model = self._recent.times[-ticks:], self._bank.model
-        step = model.step if model else 1
+        times, step = self._recent.times[-ticks:], self._model.step if self._model else 1
         skipped = skipped_steps(times, None, step, self._settings.gap.ticks(step))
         return Signals(times, skipped, self._recent.rows[-ticks:])

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from agent.blocks import Floats, Ints
+from agent.blocks import DAY, Flags, Floats, State
 from agent.compiled import kernel
+from agent.detecting.detector import Detector, Frame
 from agent.detecting.ranges import RANGE, excess
-from agent.detecting.signals import Signals
 from agent.records import Records, layout
 
 PROTOTYPES = 5
@@ -33,32 +33,52 @@ SUMMARY = layout(
     loss_variance="f8",
     smoothed=("f8", len(_SPANS)),
     ranges=(RANGE, len(_SPANS)),
+    gross="i8",  # `seen` at its latest gross outlier
+    moved="i8",  # and at its first change
 )
 # The published step of 1/t never forgets. Here it stops falling.
 _MEMORY = 2000
+_STRIDE = 7
 _BANDWIDTH = 0.4
 _MOST_LOSS = 12.0
 _LIKELIHOOD_LIMIT = 3.0
 _RIDGE = 0.05
-# What a channel that never moved scores when it does, since it has no width to measure by.
-_FIRST_MOVE = 2.0
+_RANGE_MEMORY, _FEWEST_REMEMBERED = 28 * DAY, 20_000
+# A value this many widths outside the range would make all later ones look small.
+_GROSS = 3.0
 
 
-def watch(summaries: Records, signals: Signals, columns: Ints, rarity: float) -> Floats:
-    """Scores (ticks, columns), NaN while a channel warms up. `summaries` learn in place."""
-    scores = np.empty((len(signals), len(columns)))
-    _watch(summaries, signals.samples, columns, float(rarity), scores)
-    return scores
+class Opuad(Detector):
+    """It judges a channel from its `WARMUP`th sample on, with or without a model."""
+
+    name = setting = "opuad"
+    MEMORY = SUMMARY
+
+    def score(self, frame: Frame) -> Floats:
+        scores = np.empty(frame.raw.shape)
+        memory = max(frame.rarity, 1.0), float(max(_RANGE_MEMORY // frame.step, _FEWEST_REMEMBERED))
+        _score(self.memory, frame.signals.samples, *memory, scores)
+        return scores
+
+    def calibrate(self, history: Frame) -> Records:
+        self.score(history)
+        return self.memory
+
+    def adopt(self, calibration: State | None, recent: Frame, disturbed: Flags) -> None:
+        """Whichever has seen more holds: this stream, or the model's history."""
+        memory, trained = self._calibrated(calibration)
+        longer = trained["seen"] > memory["seen"]
+        memory[longer] = trained[longer]
 
 
 @kernel
-def _watch(
-    summaries: Records, samples: Records, columns: Ints, rarity: float, scores: Floats
+def _score(
+    summaries: Records, samples: Records, rarity: float, remembered: float, scores: Floats
 ) -> None:
     system = np.empty((PROTOTYPES, PROTOTYPES + 1))
     for t in range(len(samples)):
-        for i in range(len(columns)):
-            known, sample = summaries[columns[i]], samples[t, columns[i]]
+        for i in range(len(summaries)):
+            known, sample = summaries[i], samples[t, i]
             value = sample.value
             scores[t, i] = 0.0 if known.seen >= WARMUP else np.nan
             if sample.age or value != value:
@@ -66,6 +86,18 @@ def _watch(
             if known.seen == 0:
                 known.last = known.mean = known.smoothed[_LEVEL] = value
             known.seen += 1
+            if known.variance == 0.0:
+                known.moved = known.seen * (known.seen > 2)
+            seen = known.ranges[_VALUE]
+            width = max(seen.high - seen.low, 4.0 * min(sample.resolution, abs(seen.mean)))
+            beyond = max(value - seen.high, seen.low - value) / width
+            gross = 0.0
+            if _GROSS < beyond < np.inf and known.seen > known.moved + WARMUP:
+                # One alone is a glitch, and teaches nothing. More widen the range step by step.
+                gross, lone = beyond / _TOLERANCES[_VALUE], known.seen - known.gross > _MEMORY
+                lone, known.gross = lone or not known.gross, known.seen
+                room = _GROSS * width
+                value = known.last if lone else min(max(value, seen.low - room), seen.high + room)
             rate, away = 1.0 / min(known.seen, _MEMORY), value - known.mean
             known.mean += rate * away
             known.variance = (1.0 - rate) * (known.variance + rate * away * away)
@@ -75,7 +107,10 @@ def _watch(
                 for k in range(PROTOTYPES):
                     known.prototypes[k] = known.mean + 0.6 * spread * (k - PROTOTYPES // 2)
             else:
-                loss = _learn(known, value, _BANDWIDTH * spread, rate, system)
+                # Small steps add up, so a settled summary takes a larger one at every few samples.
+                stride = 1 if known.seen < _MEMORY else _STRIDE
+                pace = rate * stride * (known.seen % stride == 0)
+                loss = _learn(known, value, _BANDWIDTH * spread, pace, system)
 
             likelihood = (known.smoothed[_LOSS] - known.loss_mean) / math.sqrt(
                 known.loss_variance + 0.1
@@ -86,18 +121,21 @@ def _watch(
             known.last = value
             # A channel may always move by one step of its grid, unless it never moved at all.
             grid = sample.resolution if sample.resolution < 4.0 * spread else 0.0
-            score = 0.0
+            score = gross
             for k in range(len(_SPANS)):
                 now = activity if k == _ACTIVITY else loss if k == _LOSS else value
                 if k != _VALUE:
                     pace = max(2.0 / (_SPANS[k] + 1), 1.0 / known.seen)
                     now = known.smoothed[k] = known.smoothed[k] + pace * (now - known.smoothed[k])
                 least = math.sqrt(grid) if k == _ACTIVITY else 1.0 if k == _LOSS else 4.0 * grid
-                share = excess(known.ranges[k], now, _SPANS[k], least, _TOLERANCES[k], rarity)
+                share = excess(
+                    known.ranges[k], now, _SPANS[k], least, _TOLERANCES[k], rarity, remembered
+                )
                 if k == _LOSS:
                     share = min(share, likelihood / _LIKELIHOOD_LIMIT)
-                score = max(score, _FIRST_MOVE if share == np.inf else share)
-            if known.seen > WARMUP:
+                score = max(score, share if share < np.inf else 0.0)
+            # Until it has moved for a while, it has no range to measure by.
+            if known.seen > known.moved + WARMUP:
                 scores[t, i] = score if score < 1.0 else 1.0 + math.log(score)
 
 
@@ -110,6 +148,9 @@ def _learn(known: Records, value: float, bandwidth: float, rate: float, system: 
         near = math.exp(-0.25 * min(apart * apart, 400.0))
         density += near * near
         system[j, j], system[j, size] = 1.0 + _RIDGE, size * apart * near
+    loss = min(-math.log(density / size), _MOST_LOSS)
+    if rate == 0.0:
+        return loss
     for j in range(size):
         for k in range(j + 1, size):
             apart = (known.prototypes[k] - known.prototypes[j]) * unit
@@ -132,4 +173,4 @@ def _learn(known: Records, value: float, bandwidth: float, rate: float, system: 
         known.prototypes[j] = min(
             max(moved, known.mean - 8 * bandwidth), known.mean + 8 * bandwidth
         )
-    return min(-math.log(density / size), _MOST_LOSS)
+    return loss

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from agent.blocks import Floats, Ints
+from agent.blocks import Floats
 from agent.compiled import kernel
-from agent.detecting.signals import Signals
+from agent.detecting.detector import Detector, Frame
 from agent.records import Records, layout
 
 WINDOW, SHORT_WINDOW = 400, 10
@@ -21,23 +21,28 @@ _PROBATION = 100
 _NO_DENSITY = 100.0
 _OUT_OF_RANGE = 2.0
 
-MEMORY = layout(
+_MEMORY = layout(
     seen="i8", prototype="f8", bandwidth="f8", low="f8", high="f8", losses=("f8", WINDOW)
 )
 
 
-def watch(memory: Records, signals: Signals, columns: Ints) -> Floats:
-    """Scores (ticks, columns), NaN during probation. `memory` learns in place."""
-    scores = np.empty((len(signals), len(columns)))
-    _watch(memory, signals.samples, columns, scores)
-    return scores
+class PublishedOpuad(Detector):
+    """It learns from the stream alone, and gives no score during its probation."""
+
+    name = setting = "opuad-published"
+    MEMORY = _MEMORY
+
+    def score(self, frame: Frame) -> Floats:
+        scores = np.empty(frame.raw.shape)
+        _score(self.memory, frame.signals.samples, scores)
+        return scores
 
 
 @kernel
-def _watch(memory: Records, samples: Records, columns: Ints, scores: Floats) -> None:
+def _score(memory: Records, samples: Records, scores: Floats) -> None:
     for t in range(len(samples)):
-        for i in range(len(columns)):
-            known, sample = memory[columns[i]], samples[t, columns[i]]
+        for i in range(len(memory)):
+            known, sample = memory[i], samples[t, i]
             value = sample.value
             scores[t, i] = 0.0 if known.seen >= _PROBATION else np.nan
             if sample.age or value != value:

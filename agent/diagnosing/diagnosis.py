@@ -1,7 +1,7 @@
 """The evidence of all groups to incidents: one for each fault, however many its symptoms."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,19 +10,20 @@ import numpy as np
 from agent.blocks import Channel, State
 from agent.config.detection import Detection
 from agent.config.groups import Maintenance
-from agent.detecting.episodes import NEARLY
 from agent.detecting.evidence import Evidence
-from agent.diagnosing.case import Case, Scene
+from agent.diagnosing.buffer import EvidenceBuffer
+from agent.diagnosing.case import Case
+from agent.diagnosing.context import Context
 from agent.diagnosing.graph import SiteGraph
 from agent.diagnosing.grouping import owner_of
-from agent.diagnosing.ranking import Inquiry, onset
-from agent.diagnosing.recollection import Recollection
+from agent.diagnosing.onset import onset
+from agent.diagnosing.ranking import Tally
 from agent.diagnosing.timeline import Tick, Timeline
 from agent.errors import InputError
-from agent.incidents.events import Action, Event, Exhibit, iso
-from agent.incidents.incident import CALM_TICKS, Incident
-from agent.incidents.policy import AlarmPolicy, Exclusions, Span
-from agent.incidents.summary import farewell, named
+from agent.incidents.events import Action, Event, Exhibit, Happening, iso
+from agent.incidents.incident import Incident
+from agent.incidents.policy import TRANSITIONS, AlarmPolicy, Exclusions, Span, Trigger
+from agent.incidents.summary import closing_summary, named
 from agent.models.site import SiteModel
 
 # Evidence that was scored before an operator accepted it may still be on its way.
@@ -59,7 +60,7 @@ class Diagnosis:
         asset: str = "",
     ) -> None:
         self._suffix = f"-{asset}" if asset else ""
-        self._scene = Scene(SiteGraph(), Recollection(), settings)
+        self._context = Context(SiteGraph(), EvidenceBuffer(), settings)
         self._policy = AlarmPolicy(maintenance or {})
         self._cases: dict[str, Case] = {}
         self._ticks: dict[str, int] = Counter()
@@ -68,11 +69,11 @@ class Diagnosis:
         self._opened = 0
 
     def adopt(self, model: SiteModel) -> None:
-        self._scene = replace(self._scene, graph=SiteGraph(model))
+        self._context = replace(self._context, graph=SiteGraph(model))
 
     def take(self, evidence: Sequence[Evidence]) -> Outcome:
         """Each group's evidence must come in its own order of time."""
-        outcome, timeline = Outcome(), Timeline(evidence, self._scene.recollection)
+        outcome, timeline = Outcome(), Timeline(evidence, self._context.buffer)
         for time, ticks in timeline:
             score = ticks[0].score
             for tick in ticks:
@@ -97,26 +98,25 @@ class Diagnosis:
                 raise InputError("say for how long the incident is to be shelved")
             return Outcome([incident.tell("shelved", now, shelved_until=now + action.duration)])
         # The change may not yet have reached all that it will.
-        moved = self._scene.graph.downstream(incident.alarms)
+        moved = self._context.graph.downstream(incident.alarms)
         self._pardoned |= {c: self._ticks[c.group] + _PARDON_TICKS for c in moved}
-        del self._cases[incident.id]
         assert incident.said
-        incident.stage, first = "closed", incident.said.suspects[0]
-        name = named(first, self._scene.recollection.grouped)
+        happening, first = self._move(incident, "accepted"), incident.said.suspects[0]
+        name = named(first, self._context.buffer.grouped)
         summary = f"The change in {name} was accepted as the new normal."
-        event = incident.tell("accepted", now, summary=summary, shelved_until=None)
+        event = incident.tell(happening, now, summary=summary, shelved_until=None)
         return Outcome([event], accepted=sorted(moved))
 
     def keep(self, groups: Collection[str], now: int) -> Outcome:
         """Forget all other groups, and close the incidents that lay wholly in those."""
-        self._scene.recollection.keep(groups)
+        self._context.buffer.keep(groups)
         outcome = Outcome()
         for incident in [case.incident for case in self._cases.values()]:
             incident.confine(groups)
             if not incident.alarms:
-                del self._cases[incident.id]
-                incident.stage, summary = "closed", "Its channels are no longer watched."
-                outcome.events.append(incident.tell("closed", now, summary=summary))
+                happening = self._move(incident, "unwatched")
+                summary = "Its channels are no longer watched."
+                outcome.events.append(incident.tell(happening, now, summary=summary))
         return outcome
 
     def wake(self, now: int) -> Outcome:
@@ -128,11 +128,11 @@ class Diagnosis:
     def exclusions(self) -> Exclusions:
         """An incident is left out up to its latest alarm, or to where it became standing."""
         active = [case.incident for case in self._cases.values() if case.incident.stage == "active"]
-        return Exclusions(self._policy, (*self._spans, *map(_span, active)))
+        return Exclusions(self._policy, (*self._spans, *_spans(active)))
 
     def state(self) -> State:
         return {
-            "recollection": self._scene.recollection.state(),
+            "recollection": self._context.buffer.state(),
             "cases": [case.state() for case in self._cases.values()],
             "ticks": dict(self._ticks),
             "pardoned": [[*channel, tick] for channel, tick in self._pardoned.items()],
@@ -141,7 +141,7 @@ class Diagnosis:
         }
 
     def restore(self, state: State) -> None:
-        self._scene.recollection.restore(state["recollection"])
+        self._context.buffer.restore(state["recollection"])
         self._cases = {case.incident.id: case for case in map(Case.from_state, state["cases"])}
         self._ticks, self._opened = Counter(state["ticks"]), state["opened"]
         self._pardoned = {Channel(group, name): tick for group, name, tick in state["pardoned"]}
@@ -159,10 +159,10 @@ class Diagnosis:
         alarms = [alarm for tick in ticks for alarm in timeline.alarms(tick)]
         alarms.sort(key=lambda alarm: -alarm[1])
         scores: dict[str, float] = {}
-        for channel, size in self._unexcused(alarms, time):
+        for channel, size in self._unexcused(alarms):
             case = self._case_for(channel, size, time, timeline)
             scores.setdefault(case.incident.id, size)
-            case.incident.note(channel, self._ticks[channel.group])
+            case.incident.note(channel, self._ticks[channel.group], time)
 
         novelty = 0.0
         for case in list(self._cases.values()):
@@ -171,12 +171,9 @@ class Diagnosis:
                 novelty = max(novelty, size / (1 + size))
             if size:
                 incident.alarmed += 1
-                incident.disturbed_until = time
+                incident.disturbed_until, incident.score = time, size
             if shared := groups.keys() & incident.latest.keys():
-                rebased = {c for c in incident.rebased if c.group not in shared}
-                for group in shared:
-                    rebased |= timeline.standing(groups[group]) & incident.alarms.keys()
-                self._follow(case, rebased, time, timeline, outcome)
+                self._follow(case, {g: groups[g] for g in shared}, time, timeline, outcome)
         if not self._cases:
             return Verdict(score)
         shown = max(self._cases.values(), key=lambda case: self._prominence(case.incident, scores))
@@ -185,74 +182,77 @@ class Diagnosis:
     def _prominence(self, incident: Incident, scores: dict[str, float]) -> tuple[float, int]:
         return scores.get(incident.id, 0.0), incident.disturbed_until
 
-    def _unexcused(
-        self, alarms: list[tuple[Channel, float]], time: int
-    ) -> list[tuple[Channel, float]]:
+    def _unexcused(self, alarms: list[tuple[Channel, float]]) -> list[tuple[Channel, float]]:
         if self._pardoned:
             self._pardoned = {
                 c: end for c, end in self._pardoned.items() if self._ticks[c.group] < end
             }
-        muted = {c.group for c, _ in alarms}
-        muted = {group for group in muted if self._policy.suppressed(group, np.array([time]))[0]}
-        return [(c, size) for c, size in alarms if c.group not in muted and c not in self._pardoned]
+        return [(c, size) for c, size in alarms if c not in self._pardoned]
 
     def _case_for(self, channel: Channel, size: float, time: int, timeline: Timeline) -> Case:
         """The incident that an alarm belongs to, which may be a new one."""
         incidents = [case.incident for case in self._cases.values()]
-        owner = owner_of(channel, size, incidents, self._ticks, self._scene.graph)
+        owner = owner_of(channel, size, incidents, self._ticks, self._context.graph)
         case = self._cases[owner.id] if owner else None
         if case is None:
             timeline.recall()
             self._opened += 1
             name = f"{iso(time)[:19].replace('-', '').replace(':', '')}-{self._opened}"
             name += self._suffix
-            began = onset(channel, self._scene.recollection)
-            case = self._cases[name] = Case(Incident(name, began, time), Inquiry(began))
+            began, buffer = onset(channel, self._context), self._context.buffer
+            familiar = buffer.findings([channel], np.array([time]))["familiar"].all()
+            incident = Incident(name, began, time, unfamiliar=not familiar)
+            case = self._cases[name] = Case(incident, Tally(began, began))
         elif case.incident.stage == "active" and (calm := case.incident.calm(self._ticks)) > 1:
             timeline.recall()
-            case.relapse(calm, channel, self._scene)
+            case.relapse(calm, channel, self._context)
         return case
 
     def _follow(
-        self, case: Case, rebased: set[Channel], time: int, timeline: Timeline, outcome: Outcome
+        self, case: Case, groups: dict[str, Tick], time: int, timeline: Timeline, outcome: Outcome
     ) -> None:
-        """Move an incident on by one tick. `rebased` are those of its channels that now are."""
-        incident, calm, event = case.incident, case.incident.calm(self._ticks), None
-        step = min(part.step for part in timeline.evidence if part.group in incident.latest)
-        if incident.stage == "standing":
-            incident.rebased = rebased
-        elif (
-            incident.alarmed
-            and incident.age >= NEARLY * self._scene.settings.standing_after.ticks(step)
-            and rebased
-            and calm
-        ):
-            incident.stage, incident.rebased = "standing", rebased
-            self._remember(incident)
+        """Move an incident on by one tick of these of its `groups`."""
+        incident, context, event = case.incident, self._context, None
+        calm, held = incident.calm(self._ticks), incident.alarms.keys()
+        if calm:
+            for flags, name in ((incident.rebased, "standing"), (case.unproven, "unproven")):
+                flags -= {channel for channel in flags if channel.group in groups}
+                flags.update(*(timeline.flagged(tick, name) & held for tick in groups.values()))
+        origin = next((channel for channel in case.suspects if channel in held), next(iter(held)))
+        trigger = self._policy.trigger(
+            incident.stage,
+            calm=calm,
+            step=min(timeline.evidence[tick.part].step for tick in groups.values()),
+            lasted=incident.disturbed_until - incident.onset,
+            rebased=bool(incident.rebased),
+            proven=origin not in case.unproven and not incident.shelved,
+        )
+        if trigger == "lasted":
+            happening = self._move(incident, trigger)
             timeline.recall()
-            event = case.review("standing", time, self._scene)
-        elif case.due:
+            event = case.review(happening, time, context)
+        elif trigger and incident.said:
+            lasted, grouped = incident.disturbed_until - incident.onset, context.buffer.grouped
+            summary = closing_summary(incident.said.suspects[0], lasted, grouped=grouped)
+            event = incident.tell(self._move(incident, trigger), time, summary=summary)
+        elif incident.stage == "active" and case.due:
             timeline.recall()
-            event = case.review("updated", time, self._scene)
-        if event is None and calm >= CALM_TICKS and not incident.rebased and not incident.shelved:
-            if incident.stage == "active":
-                self._remember(incident)
-            assert incident.said
-            incident.stage = "closed"
-            lasted = incident.disturbed_until - incident.onset
-            grouped = self._scene.recollection.grouped
-            summary = farewell(incident.said.suspects[0], lasted, grouped=grouped)
-            event = incident.tell("closed", time, summary=summary)
-            del self._cases[incident.id]
+            event = case.review("updated", time, context)
         if event:
             outcome.events.append(event)
         if event or case.window == incident.age:
             outcome.exhibits[incident.id] = incident.exhibit
 
-    def _remember(self, incident: Incident) -> None:
-        self._spans.append(_span(incident))
-        del self._spans[:-_MOST_SPANS]
+    def _move(self, incident: Incident, trigger: Trigger) -> Happening:
+        if incident.stage == "active" and trigger in ("lasted", "cleared"):
+            self._spans += _spans([incident])
+            del self._spans[:-_MOST_SPANS]
+        incident.stage, happening = TRANSITIONS[incident.stage, trigger]
+        if incident.stage == "closed":
+            del self._cases[incident.id]
+        return happening
 
 
-def _span(incident: Incident) -> Span:
-    return Span(incident.onset, incident.disturbed_until, tuple(incident.latest), incident.id)
+def _spans(incidents: Iterable[Incident]) -> list[Span]:
+    excluded = (incident for incident in incidents if not incident.unfamiliar)
+    return [Span(i.onset, i.disturbed_until, tuple(i.latest), i.id) for i in excluded]

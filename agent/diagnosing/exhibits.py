@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.blocks import Channel, Floats
-from agent.diagnosing.recollection import Recollection
+from agent.diagnosing.buffer import EvidenceBuffer
 from agent.incidents.events import Trace
 
 _TICKS_BEFORE_ONSET = 60
@@ -13,23 +13,21 @@ _MOST_TICKS = 240
 
 
 def traces(
-    channels: Sequence[Channel], onset: int, earlier: Sequence[Trace], recollection: Recollection
+    channels: Sequence[Channel], onset: int, earlier: Sequence[Trace], buffer: EvidenceBuffer
 ) -> tuple[Trace, ...]:
     """Each goes on from its `earlier` trace until that is full, so the onset stays in view."""
     known = {trace.channel: trace for trace in earlier}
-    return tuple(
-        _extended(known.get(c, Trace(c, (), (), ())), onset, recollection) for c in channels
-    )
+    return tuple(_extended(known.get(c, Trace(c, (), (), ())), onset, buffer) for c in channels)
 
 
-def _extended(trace: Trace, onset: int, recollection: Recollection) -> Trace:
-    times = recollection.times(trace.channel.group)
+def _extended(trace: Trace, onset: int, buffer: EvidenceBuffer) -> Trace:
+    times = buffer.times(trace.channel.group)
     if trace.times:
         times = times[times > trace.times[-1]]
     else:
         times = times[max(int(np.searchsorted(times, onset)) - _TICKS_BEFORE_ONSET, 0) :]
     times = times[: _MOST_TICKS - len(trace.times)]
-    (findings,) = recollection.findings([trace.channel], times)
+    (findings,) = buffer.findings([trace.channel], times)
     return Trace(
         trace.channel,
         (*trace.times, *times.tolist()),

@@ -8,7 +8,7 @@ import numpy as np
 
 from agent.blocks import Channel, Floats
 from agent.detecting.evidence import Evidence
-from agent.diagnosing.recollection import Recollection
+from agent.diagnosing.buffer import EvidenceBuffer
 
 
 class Tick(NamedTuple):
@@ -21,10 +21,10 @@ class Tick(NamedTuple):
 
 
 class Timeline:
-    """The recollection is brought up to date only when asked, since most ticks are calm."""
+    """The buffer is brought up to date only when asked, since most ticks are calm."""
 
-    def __init__(self, evidence: Sequence[Evidence], recollection: Recollection) -> None:
-        self.evidence, self._recollection = evidence, recollection
+    def __init__(self, evidence: Sequence[Evidence], buffer: EvidenceBuffer) -> None:
+        self.evidence, self._buffer = evidence, buffer
         self._reached, self._recalled = [0] * len(evidence), [0] * len(evidence)
         self.scores: list[Floats] = [
             np.fmax.reduce(part.findings["score"], axis=1, initial=np.nan).astype(np.float64)
@@ -49,10 +49,10 @@ class Timeline:
         self.recall()
 
     def recall(self) -> None:
-        """Add all up to the present time to the recollection."""
+        """Add all up to the present time to the buffer."""
         for number, part in enumerate(self.evidence):
             if self._recalled[number] < self._reached[number]:
-                self._recollection.extend(part[self._recalled[number] : self._reached[number]])
+                self._buffer.extend(part[self._recalled[number] : self._reached[number]])
                 self._recalled[number] = self._reached[number]
 
     def alarms(self, tick: Tick) -> list[tuple[Channel, float]]:
@@ -66,7 +66,8 @@ class Timeline:
             for c in np.flatnonzero(scores >= 1)
         ]
 
-    def standing(self, tick: Tick) -> set[Channel]:
+    def flagged(self, tick: Tick, field: str) -> set[Channel]:
+        """The channels whose findings have this `field` set."""
         part = self.evidence[tick.part]
-        flagged = np.flatnonzero(part.findings["standing"][tick.row])
+        flagged = np.flatnonzero(part.findings[field][tick.row])
         return {Channel(part.group, part.channels[c]) for c in flagged}

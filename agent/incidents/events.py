@@ -57,9 +57,14 @@ class Edge:
     source: Channel
     target: Channel
     change: Change
+    detail: str | None = None  # lost, gained, weakened, strengthened or retimed
+    gain_before: float | None = None  # the target's units for each of the source's
+    gain_after: float | None = None
+    p_value: float | None = None
 
     def to_json(self) -> Json:
-        return {"source": _named(self.source), "target": _named(self.target), "change": self.change}
+        known = {name: value for name, value in vars(self).items() if value is not None}
+        return known | {"source": _named(self.source), "target": _named(self.target)}
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,8 @@ class Event:
     edges: tuple[Edge, ...]
     acknowledged: bool = False
     shelved_until: int | None = None
+    reasons: tuple[str, ...] = ()
+    paths: tuple[tuple[Channel, ...], ...] = ()  # from the first suspect to each symptom
 
     def to_json(self) -> Json:
         """The payload of the `events` topic."""
@@ -90,6 +97,8 @@ class Event:
             "at": iso(self.at),
             "suspects": [dict(vars(suspect)) for suspect in self.suspects],
             "edges": [edge.to_json() for edge in self.edges],
+            "reasons": list(self.reasons),
+            "paths": [list(map(_named, path)) for path in self.paths],
             "shelved_until": None if self.shelved_until is None else iso(self.shelved_until),
         }
 

@@ -1,20 +1,13 @@
-"""One open incident: its channels, its clocks, and what has been said of it.
-
-    opened ─► active ─► standing ─► closed
-                 └────────────────────┘
-
-It becomes standing when one of its channels has been rebased. It closes when all have been calm
-for a while and none is still rebased, or when an operator accepts it.
-"""
+"""One open incident: its channels, its clocks, and what has been said of it."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any, Self
 
 from agent.blocks import Channel, State
 from agent.incidents.events import Edge, Event, Exhibit, Happening, Severity, Stage, Suspect, Trace
+from agent.incidents.policy import CALM_TICKS
 
-CALM_TICKS = 60
 RELAPSE_TICKS = 8
 """An alarm after this many calm ticks may be something else."""
 _MAJOR_TICKS, _CRITICAL_TICKS, _CRITICAL_CHANNELS = 8, 30, 5
@@ -29,12 +22,15 @@ class Incident:
     opened_at: int
     alarms: dict[Channel, int] = field(default_factory=dict)  # its tick at each one's latest alarm
     latest: dict[str, int] = field(default_factory=dict)  # and the newest of those in each group
+    joined: dict[Channel, int] = field(default_factory=dict)  # the time of each one's first alarm
     rebased: set[Channel] = field(default_factory=set)
     stage: Stage = "active"
     age: int = 0  # ticks since it opened
     alarmed: int = 0  # how many of those had an alarm
     spread: int = 0  # its age when a channel last joined
     disturbed_until: int = 0
+    score: float = 0.0  # of its latest alarm
+    unfamiliar: bool = False  # it began in a mode, or at a setpoint, never seen before
     said: Event | None = None
     exhibit: Exhibit = field(default_factory=lambda: Exhibit((), ()))
 
@@ -49,10 +45,10 @@ class Incident:
     def shelved(self) -> bool:
         return bool(self.said and self.said.shelved_until is not None)
 
-    def note(self, channel: Channel, tick: int) -> None:
+    def note(self, channel: Channel, tick: int, time: int) -> None:
         """`channel` has raised an alarm."""
         if channel not in self.alarms:
-            self.spread = self.age
+            self.spread, self.joined[channel] = self.age, time
         self.alarms[channel] = self.latest[channel.group] = tick
 
     def holds(self, channel: Channel, tick: int) -> bool:
@@ -93,6 +89,7 @@ class Incident:
         return {
             **vars(self),
             "alarms": [[*channel, tick] for channel, tick in self.alarms.items()],
+            "joined": [[*channel, time] for channel, time in self.joined.items()],
             "latest": dict(self.latest),
             "rebased": sorted(map(list, self.rebased)),
             "said": {**vars(self.said), **said},
@@ -107,18 +104,21 @@ class Incident:
         said, exhibit = state["said"], state["exhibit"]
         suspects = tuple(Suspect(**suspect) for suspect in said["suspects"])
         traces = tuple(Trace(Channel(*c), *map(tuple, series)) for c, *series in exhibit["traces"])
+        paths = tuple(tuple(Channel(*c) for c in path) for path in said.get("paths", ()))
+        parts = {"suspects": suspects, "reasons": tuple(said.get("reasons", ())), "paths": paths}
         fields = {
             "alarms": {Channel(group, name): tick for group, name, tick in state["alarms"]},
+            "joined": {Channel(g, name): time for g, name, time in state.get("joined", ())},
             "rebased": {Channel(*channel) for channel in state["rebased"]},
-            "said": Event(**{**said, "suspects": suspects, "edges": _edges(said["edges"])}),
+            "said": Event(**{**said, **parts, "edges": _edges(said["edges"])}),
             "exhibit": Exhibit(traces, _edges(exhibit["edges"])),
         }
         return cls(**{**state, **fields})
 
 
-def _listed(edges: tuple[Edge, ...]) -> list[list[str]]:
-    return [[*edge.source, *edge.target, edge.change] for edge in edges]
+def _listed(edges: tuple[Edge, ...]) -> list[list[Any]]:
+    return [[*edge.source, *edge.target, *astuple(edge)[2:]] for edge in edges]
 
 
-def _edges(listed: list[State]) -> tuple[Edge, ...]:
-    return tuple(Edge(Channel(a, b), Channel(c, d), change) for a, b, c, d, change in listed)  # type: ignore[arg-type]
+def _edges(listed: list[list[Any]]) -> tuple[Edge, ...]:
+    return tuple(Edge(Channel(a, b), Channel(c, d), *more) for a, b, c, d, *more in listed)

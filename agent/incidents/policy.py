@@ -1,13 +1,47 @@
-"""The alarm policy: when an incident opens, stands and closes, and which ticks may be learnt."""
+"""The alarm policy: when an incident opens, stands and closes, and which ticks may be learnt.
+
+1. An alarm opens an incident, or joins one. In a maintenance window nothing is judged, so a fault
+   that outlasts the window opens when it ends.
+2. A channel that is disturbed for `standing_after` is rebased, and its incident becomes standing.
+3. An incident closes on evidence of health. Its alarms must have ceased for a while, and its origin
+   must have been seen healthy in steady running, in a mode in which it alarmed. A stopped plant, a
+   silent group and a maintenance window show no such thing.
+4. An incident's ticks are not learnt by the groups that raised its alarms, up to where it became
+   standing. But one that began in territory never seen is that territory's first sample.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from agent.blocks import Flags, Ints
+from agent.blocks import DAY, SECOND, Flags, Ints
 from agent.config.groups import Maintenance
+from agent.incidents.events import Happening, Stage
+
+Trigger = Literal["lasted", "cleared", "accepted", "unwatched"]
+TRANSITIONS: dict[tuple[Stage, Trigger], tuple[Stage, Happening]] = {
+    ("active", "lasted"): ("standing", "standing"),
+    ("active", "cleared"): ("closed", "closed"),
+    ("active", "accepted"): ("closed", "accepted"),
+    ("active", "unwatched"): ("closed", "closed"),
+    ("standing", "cleared"): ("closed", "closed"),
+    ("standing", "accepted"): ("closed", "accepted"),
+    ("standing", "unwatched"): ("closed", "closed"),
+}
+
+CALM_TICKS = 60
+"""The fewest without an alarm before an incident closes. Evidence of health takes samples."""
+_SHORTEST_CALM, _LONGEST_CALM, _CALM_SHARE = 60 * SECOND, 1800 * SECOND, 0.25
+LULL = 50
+"""Calm ticks that end a channel's disturbance."""
+PROOF = 30
+"""Healthy samples, in steady running and in a mode in which it alarmed, that clear a channel."""
+NEARLY = 0.8
+"""Symptoms that have lasted this share of their fault's time are rebased along with it."""
+RELEARNING = 7 * DAY
+"""How long a rebased channel's new behaviour takes to weigh enough in the history."""
 
 
 class Span(NamedTuple):
@@ -31,6 +65,18 @@ class AlarmPolicy:
         for window in self.maintenance.get(group, ()):
             covered |= window.covers(times)
         return covered
+
+    def trigger(
+        self, stage: Stage, *, calm: int, step: int, lasted: int, rebased: bool, proven: bool
+    ) -> Trigger | None:
+        """What moves an incident on, `calm` ticks of `step` after alarms that `lasted` so long.
+
+        The longer a fault has lasted, the longer it must have been away.
+        """
+        if rebased:
+            return "lasted" if stage == "active" and calm else None
+        delay = min(max(_CALM_SHARE * lasted, _SHORTEST_CALM), _LONGEST_CALM)
+        return "cleared" if proven and calm >= max(CALM_TICKS, delay / step) else None
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def summarise(
     return sentence + "."
 
 
-def farewell(first: Suspect, lasted: int, *, grouped: bool) -> str:
+def closing_summary(first: Suspect, lasted: int, *, grouped: bool) -> str:
     """For an incident that has ended. It is all that a list of past incidents shows."""
     after = f" after {span(lasted // SECOND)}" if lasted >= SECOND else ""
     return f"{named(first, grouped)} is back to normal{after}; it looked like a {first.kind}."

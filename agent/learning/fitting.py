@@ -1,138 +1,187 @@
-"""What one worker does: all that the model holds about one block of targets."""
+"""What one worker does: the mechanisms of a block of targets, and their detectors' calibrations."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agent.blocks import Flags, Floats, Ints
+from agent.blocks import SECOND, Flags, Ints
 from agent.config.detection import Detection
-from agent.detecting import echoes, opuad, seasons, vitals
-from agent.detecting.equations import EQUATION, TERM, packed
-from agent.detecting.granger import PAIR
-from agent.detecting.limits import LIMITS, allow_for_drift, calibrate
-from agent.detecting.signals import GAP, Signals
-from agent.learning.history import Table
-from agent.learning.pairs import mutual_pairs
-from agent.learning.periods import season
-from agent.learning.regression import propose, regress
+from agent.detecting.detector import Frame
+from agent.detecting.registry import chosen
+from agent.learning.holdout import Candidate, cross_validate
+from agent.learning.regression import FOLDS, propose
+from agent.learning.selection import Rows, Term, choose_dynamic, choose_static
+from agent.learning.table import Table
+from agent.models.mechanisms import (
+    EQUATION,
+    MOST_FILTERS,
+    TERM,
+    Form,
+    Mechanisms,
+    gates,
+)
+from agent.models.predictor import Predictor
+from agent.models.roles import CONTINUOUS, INPUTS, Role
+from agent.models.signals import GAP, Signals
+from agent.models.taps import Taps
 from agent.records import Records
 
 FEWEST_SAMPLES = 40
+_MOST_ROWS, _TICKS_AFTER_A_STEP = 5000, (0, 1, 2, 4, 8, 16, 32)
 # No relation is trusted to hold more closely than this, in standard units.
 _LEAST_NOISE = 0.003
 # Rounding to a grid is noise of this share of its step.
 _ROUNDING_NOISE = 0.3
-_CONSTANT_NOISE = 0.1
+# The filters' time constants are the same at every sample rate: 30 s times a power of four.
+_LADDER = tuple(round(30 * SECOND * 4.0**k) for k in range(-8, 9))
 
 
 @dataclass(frozen=True)
 class Job:
     """It holds all that it needs, so it can be done on any node."""
 
-    table: Table  # the targets, then their other candidate inputs
+    table: Table  # the targets, then the other channels that they may read
     candidates: Flags  # (targets, columns)
+    required: Flags  # those among them that an engineer has said are parents
     choices: int  # channels that the candidates were picked from
     rarity: float
-    level: float
     settings: Detection
 
 
 @dataclass(frozen=True)
 class Fit:
-    """As in a `GroupModel`, with columns numbered as in the job's table."""
+    """With columns numbered as in the job's table."""
 
-    rows: Records
+    equations: Records
     terms: Records
-    limits: Records
-    pairs: Records
-    summaries: Records
-    cycles: Records
-    habits: Records
+    calibrations: dict[str, Records]
+
+
+def filters_for(table: Table) -> tuple[int, ...]:
+    """Those that are slower than a tick, and settle many times over within the history."""
+    starts = np.flatnonzero(table.skipped == GAP)
+    longest = np.diff(starts, append=len(table.times)).max()
+    slowest = min(len(table.times) / 30, longest / 6) * table.step
+    return tuple(tau for tau in _LADDER if 1.5 * table.step <= tau <= slowest)[:MOST_FILTERS]
 
 
 def fit(job: Job) -> Fit:
-    table, settings, targets = job.table, job.settings, np.arange(len(job.candidates))
-    signals = table.signals()
-    standard = table.standardised(signals)
-    rows, terms, limits = _equations(job, signals, standard)
+    table, signals = job.table, job.table.signals()
+    bare = Mechanisms(
+        table.step, job.settings.lags, filters_for(table), table.columns, table.scales,
+        table.conditions, np.zeros(0, EQUATION), np.zeros(0, TERM),
+    )  # fmt: skip
+    ticks = _sampled_ticks(table, job.settings.lags)
+    folds = np.arange(FOLDS) * len(table.times) // FOLDS
+    candidates = list(_candidates(job, bare, signals, ticks, folds))
+    mechanisms, prediction = cross_validate(bare, candidates, signals, folds)
 
-    own, scales = signals.columns(targets), table.scales[targets]
-    summaries = np.zeros(len(targets), opuad.SUMMARY)
-    opuad.watch(summaries, own, targets, job.rarity)
-    periods = [season(_evenly(table, standard[c]), table.step, settings.seasons) for c in targets]
-    cycles = seasons.cycles(np.array(periods), scales["centre"], table.step)
-    seasons.watch(cycles, own, targets, job.rarity)
-    low, high = (scales["centre"] + scales["spread"] * scales[end] for end in ("low", "high"))
-    habits = vitals.habits(own, low, high, scales["spread"] * scales["resolution"])
-    echoes.learn(habits, own)
-    watched = "granger" in settings.detectors
-    pairs = mutual_pairs(signals, _partners(rows, terms)) if watched else np.zeros(0, PAIR)
-    return Fit(rows, terms, limits, pairs, summaries, cycles, habits)
+    own = np.arange(len(job.candidates))
+    history = Frame(
+        table.columns[: len(own)], table.step, job.rarity, signals.columns(own),
+        table.values[own].T, mechanisms, prediction,
+    )  # fmt: skip
+    calibrations = {}
+    for detector in chosen(job.settings):
+        detector.rearrange(np.full(len(own), -1))
+        if (records := detector.calibrate(history)) is not None:
+            calibrations[detector.name] = records
+    return Fit(mechanisms.equations, mechanisms.terms, calibrations)
 
 
-def _equations(job: Job, signals: Signals, standard: Floats) -> tuple[Records, Records, Records]:
-    """Two for each target: from the past alone, and with the other channels' present too."""
-    table, depth = job.table, job.settings.lags + 1
-    ticks = table.lagging(depth - 1)
-    design = np.stack([standard[:, ticks - lag] for lag in range(depth)], axis=1)
-    design = design.reshape(-1, len(ticks))
-    source, lag = np.divmod(np.arange(len(design)), depth)
+def _sampled_ticks(table: Table, lags: int) -> Ints:
+    """Evenly through the history, and more where a command has just changed, which is rare."""
+    ticks = table.lagging(lags)
+    if len(ticks) <= _MOST_ROWS:
+        return ticks
+    commands = np.setdiff1d(table.conditions["commands"], -1)
+    steps = 1 + np.flatnonzero((np.abs(np.diff(table.values[commands])) > 0).any(axis=0))
+    steps = steps[:: 1 + len(steps) * len(_TICKS_AFTER_A_STEP) // (_MOST_ROWS // 5)]
+    # Drawn by the golden ratio, since a fixed stride would fall in step with a periodic channel.
+    places = (np.arange(_MOST_ROWS) + np.arange(_MOST_ROWS) * 0.6180339887 % 1) / _MOST_ROWS
+    even = ticks[(places * len(ticks)).astype(np.int64)]
+    return np.union1d(even, np.intersect1d(steps[:, None] + _TICKS_AFTER_A_STEP, ticks))
 
-    rows, limits = (
-        np.zeros(2 * len(job.candidates), EQUATION),
-        np.zeros(2 * len(job.candidates), LIMITS),
+
+def _candidates(
+    job: Job, bare: Mechanisms, signals: Signals, ticks: Ints, folds: Ints
+) -> Iterator[Candidate]:
+    scales, lags = bare.scales, bare.lags
+    taps, doubts = Taps(bare).at(signals, ticks)
+    situations = Predictor(bare).predict(signals).situations[ticks]
+    usable = ~np.isnan(situations["value"] + signals.samples["value"][ticks - lags])
+    usable &= situations["familiar"]
+    targets = [
+        c
+        for c in range(len(job.candidates))
+        if scales["role"][c] in CONTINUOUS
+        and scales["spread"][c]
+        and usable[:, c].sum() >= FEWEST_SAMPLES
+    ]
+    allowed = {(c, form): _allowed(job, bare, c, form) for c in targets for form in Form}
+    proposals = _proposals(taps, allowed, lags, job.settings.solver)
+
+    for c in targets:
+        seen = slice(None) if usable[:, c].all() else usable[:, c]
+        commands, floor = np.setdiff1d(bare.conditions["commands"][c], -1), _floor(scales[c])
+        moved = (taps[0, commands] - taps[lags:, commands]) ** 2 + doubts[lags:, commands] ** 2
+        rows = Rows(
+            c, taps[..., seen], doubts[..., seen], scales["low"],
+            situations["mode"][seen, c].astype(np.int64), gates(bare.conditions["levels"][c]),
+            moved.sum(axis=1)[: len(taps) if len(commands) else 0, seen],
+            np.searchsorted(ticks[seen], folds), floor, job.choices * (lags + 1), frozenset(),
+        )  # fmt: skip
+        required = np.flatnonzero(job.required[c] & job.candidates[c]).tolist()
+        for form in Form:
+            terms = proposals[c, form]
+            if form == Form.RESPONSE and not terms:
+                continue
+            if form >= Form.RESPONSE:
+                choice = choose_static(rows, terms, allowed[c, form])
+            else:
+                known = [Term(s, lag) for s in (c, *required) for lag in range(1, lags + 1)]
+                terms = list(dict.fromkeys(known + terms))
+                choice = choose_dynamic(replace(rows, required=frozenset(required)), terms)
+            if form != Form.RESPONSE or choice.terms:
+                yield Candidate(c, form, choice, ticks[seen], rows.transients, floor)
+
+
+def _floor(scale: Records) -> float:
+    return max(_ROUNDING_NOISE * float(scale["resolution"]), _LEAST_NOISE)
+
+
+def _allowed(job: Job, bare: Mechanisms, target: int, form: Form) -> Flags:
+    """(taps, columns): what an equation of this form may read."""
+    tap, roles = np.arange(bare.lags + 1 + len(bare.filters))[:, None], bare.scales["role"]
+    itself = np.arange(len(roles)) == target
+    others = job.candidates[target] & ~itself
+    if roles[target] == Role.DRIVER:
+        others = others & (roles == Role.DRIVER) & (form != Form.REDUCED)
+    if form == Form.REDUCED:
+        others = others & np.isin(roles, INPUTS)
+    if form >= Form.RESPONSE:
+        return others & ((tap <= 1) | (tap > bare.lags))
+    return (tap <= bare.lags) & (
+        (others & (form == Form.NOWCAST)) | ((others | itself) & (tap > 0))
     )
-    rows["target"], rows["same_tick"] = np.divmod(np.arange(len(rows)), 2)
-    own = source == rows["target"][:, None]
-    others = job.candidates[rows["target"]][:, source] & ~own
-    allowed = (own & (lag > 0)) | (others & ((lag > 0) | rows["same_tick"][:, None]))
-    proposals = propose(design, depth, rows["target"] * depth, allowed, job.settings.solver)
-
-    known = ~np.isnan(signals.samples["value"][:, : len(job.candidates)])
-    usable = (signals.samples["age"][ticks, : len(job.candidates)] == 0) & known[ticks - depth + 1]
-    terms: list[tuple[int, int, float]] = []
-    for e, (row, proposed) in enumerate(zip(rows, proposals, strict=True)):
-        target, scale = row["target"], table.scales[row["target"]]
-        seen = usable[:, target]
-        row["drive_spread"] = np.inf
-        if seen.sum() < FEWEST_SAMPLES:
-            limits[e] = np.inf, 1, 0, 1, 1  # it objects to nothing
-            continue
-        proposed = proposed[np.argsort(~own[e, proposed], kind="stable")]
-        inputs, wanted = design[proposed], design[target * depth]
-        if not seen.all():
-            inputs, wanted = inputs[:, seen], wanted[seen]
-        found = regress(inputs, wanted, own[e, proposed], job.choices * depth)
-        chosen = proposed[found.inputs]
-        terms += zip(source[chosen], lag[chosen], found.weights, strict=True)
-        row["others"], row["stop"] = own[e, chosen].sum(), len(chosen)
-        row["intercept"] = found.intercept
-
-        drive = found.weights[row["others"] :] @ inputs[found.inputs[row["others"] :]]
-        row["drive_spread"] = drive.std() or np.inf
-        floor = max(_ROUNDING_NOISE * scale["resolution"], _LEAST_NOISE)
-        floor = floor if scale["spread"] else _CONSTANT_NOISE
-        limits[e] = calibrate(found.errors, drive / row["drive_spread"], floor, job.level)
-        allow_for_drift(limits[e], wanted)
-    return packed(rows), np.array(terms, TERM), limits
 
 
-def _partners(rows: Records, terms: Records) -> dict[int, int]:
-    """For each target, the other channel whose past weighs most in its forecast."""
-    partners = {}
-    for row in rows[~rows["same_tick"] & (rows["others"] < rows["stop"])]:
-        others = terms[row["others"] : row["stop"]]
-        partners[int(row["target"])] = int(others["source"][np.abs(others["weight"]).argmax()])
-    return partners
-
-
-def _evenly(table: Table, series: Floats) -> Floats:
-    """The latest of `series` on an even grid of time, on which a lag is a duration."""
-    lapses = np.diff(table.times, prepend=table.times[:1]) / table.step
-    restarts = np.flatnonzero((table.skipped == GAP) & (lapses <= 0))
-    first = restarts[-1] if len(restarts) else 0
-    ago: Ints = np.rint((table.times[-1] - table.times[first:]) / table.step).astype(np.int64)
-    near = ago < 2 * len(series)
-    even = np.zeros(ago[near].max() + 1)
-    even[ago[near]] = series[first:][near]
-    return even
+def _proposals(
+    taps: Records, allowed: dict[tuple[int, Form], Flags], lags: int, solver: str
+) -> dict[tuple[int, Form], list[Term]]:
+    """The dynamic forms share one Gram matrix, and the static forms another."""
+    proposals: dict[tuple[int, Form], list[Term]] = {key: [] for key in allowed}
+    for static, read in ((False, range(lags + 1)), (True, [0, *range(lags + 1, len(taps))])):
+        keys = [k for k in allowed if (k[1] >= Form.RESPONSE) == static and allowed[k].any()]
+        if keys:
+            design = taps[list(read)].swapaxes(0, 1).reshape(-1, taps.shape[2])
+            targets = np.array([target * len(read) for target, _ in keys])
+            free = np.array([allowed[key][list(read)].T.ravel() for key in keys])
+            for key, inputs in zip(
+                keys, propose(design, len(read), targets, free, solver), strict=True
+            ):
+                proposals[key] = [
+                    Term(i // len(read), read[i % len(read)]) for i in inputs.tolist()
+                ]
+    return proposals

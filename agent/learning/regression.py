@@ -1,11 +1,10 @@
 """One block of targets' equations: the lasso proposes inputs, and least squares decides."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from agent.blocks import Flags, Floats, Ints
+from agent.blocks import Flags, Floats, Ints, Singles
 from agent.compiled import kernel
 from agent.graphs.solvers import solve
 
@@ -16,72 +15,86 @@ _PROPOSED_CHANNELS = 8
 # Below the universal threshold, since an input that is not proposed is lost for good.
 _LENIENCE = 0.3
 # The first passes assume at least this much noise, which keeps them sparse and quick.
-_NOISE_FLOORS = (0.1, 0.03, 0.003, 0.003, 0.003, 0.003)
+_NOISE_FLOORS = (0.1, 0.03, 0.003, 0.003, 0.003)
 _LEAST_VARIANCE = 1e-6
+# Single precision would leave a Gram matrix of near copies indefinite.
+_RIDGE = 1e-4
+FORCED = -1e9
+"""The surcharge of an input that must be in."""
 
 
-@dataclass(frozen=True)
-class Regression:
-    """One equation, and its errors on rows that it was not fitted to."""
-
-    inputs: Ints  # rows of the design
-    weights: Floats
-    intercept: float
-    errors: Floats
-
-
-def propose(design: Floats, depth: int, targets: Ints, allowed: Flags, solver: str) -> list[Ints]:
+def propose(design: Singles, depth: int, targets: Ints, allowed: Flags, solver: str) -> list[Ints]:
     """For each target, the inputs worth trying among those `allowed` (targets, inputs).
 
-    `design` (inputs, rows) holds each column at lags 0 up to `depth`, and `targets` are the rows
-    of it to forecast. All share one Gram matrix. The penalty follows each target's noise, which
-    is estimated in turn with its coefficients (the scaled lasso of Sun and Zhang).
+    `design` (inputs, rows) holds `depth` taps of each column, and `targets` are the rows of it to
+    explain. All share one Gram matrix. The penalty follows each target's noise, which is estimated
+    in turn with its coefficients (the scaled lasso of Sun and Zhang).
     """
     inputs, rows = design.shape
-    gram = design @ design.T / rows
+    centred = design - design.mean(axis=1, keepdims=True)
+    gram = (centred @ centred.T).astype(np.float64) / rows
+    gram[np.diag_indices(inputs)] *= 1 + _RIDGE
     moments, power = gram[targets], gram[targets, targets]
-    own = np.arange(inputs) // depth == targets[:, None] // depth
     level = _LENIENCE * math.sqrt(2 * math.log(inputs) / rows)
     noise, beta = np.sqrt(power), np.zeros(moments.shape)
     for floor in _NOISE_FLOORS:
         penalties = np.where(allowed, level * np.maximum(noise, floor)[:, None], np.inf)
         beta = solve(
             gram, moments, penalties, beta,
-            solver=solver, tolerance=1e-4, sweeps=200, rows=(design.T, design[targets].T),
+            solver=solver, tolerance=1e-4, sweeps=100, rows=(centred.T, centred[targets].T),
         ).coefficients  # fmt: skip
         left = power + ((beta @ gram - 2 * moments) * beta).sum(axis=1)
         noise = np.sqrt(np.maximum(left, 0))
 
     proposals = []
-    for sizes, mine, free in zip(np.abs(beta), own, allowed, strict=True):
+    for sizes, free in zip(np.abs(beta), allowed, strict=True):
         channels = sizes.reshape(-1, depth).sum(axis=1)
         wanted = _largest(sizes, _PROPOSALS) | _largest(channels, _PROPOSED_CHANNELS).repeat(depth)
-        proposals.append(np.flatnonzero((wanted | mine) & free))
+        proposals.append(np.flatnonzero(wanted & free))
     return proposals
 
 
-def regress(inputs: Floats, target: Floats, own: Flags, choices: int) -> Regression:
-    """Choose among `inputs` (k, rows) by the extended BIC, having picked them out of `choices`.
+class Regression:
+    """Weighted least squares on the subset of `inputs` (k, rows) that the extended BIC chooses.
 
-    The choice and the fit are made again without each of five stretches of time, and tried there.
+    `folds` are the first rows of stretches of time. The rows count as `independent` ones, and
+    input i costs `surcharge[i]` more than the BIC asks; at `FORCED` it is always in.
     """
-    table = np.vstack([np.ones(len(target)), inputs, target])
-    folds = np.array_split(table, FOLDS, axis=1)
-    grams = [fold @ fold.T for fold in folds]
-    whole = np.sum(grams, axis=0)
-    surcharge = np.where(own, 0.0, 2 * math.log(max(choices, 1)))
-    errors = np.concatenate(
-        [
-            fold[-1] - _stepwise(whole - gram, surcharge) @ fold[:-1]
-            for fold, gram in zip(folds, grams, strict=True)
-        ]
-    )
-    weights = _stepwise(whole, surcharge)
-    # If this search was the unluckiest, the others' errors would set limits that it cannot keep.
-    own_errors = target - weights @ table[:-1]
-    errors = max(errors, own_errors, key=np.linalg.norm)
-    chosen = np.flatnonzero(weights[1:])
-    return Regression(chosen, weights[1:][chosen], weights[0], errors)
+
+    def __init__(
+        self,
+        inputs: Singles,
+        target: Singles,
+        weights: Floats,
+        folds: Ints,
+        surcharge: Floats,
+        independent: float,
+    ) -> None:
+        table = np.empty((len(inputs) + 2, len(target)))
+        table[0], table[1:-1], table[-1] = 1, inputs, target
+        table *= np.sqrt(weights / weights.mean())
+        self._grams = [fold @ fold.T for fold in np.split(table, folds[1:], axis=1)]
+        self._whole = np.sum(self._grams, axis=0)
+        self._surcharge, self._share = surcharge, independent / len(target)
+        self.coefficients = self._chosen(self._whole)
+        """The intercept, then each input's."""
+
+    def held_out(self) -> Floats:
+        """(folds, coefficients): the choice and the fit made again without each fold."""
+        return np.array([self._chosen(self._whole - gram) for gram in self._grams])
+
+    def _chosen(self, gram: Floats) -> Floats:
+        if gram[0, 0] <= 1e-9 * self._whole[0, 0]:  # that fold held all the rows
+            gram = self._whole
+        return _stepwise(gram, self._surcharge, max(gram[0, 0] * self._share, 10.0))
+
+
+def memory(series: Floats) -> float:
+    """The integrated autocorrelation time of a series that is 0 where unknown, in its steps."""
+    power, total, lag, before = float(series @ series), 1.0, 1, 0
+    while lag < len(series) // 4 and (left := float(series[lag:] @ series[:-lag])) > 0.08 * power:
+        total, before, lag = total + 2 * (lag - before) * left / power, lag, (3 * lag + 1) // 2
+    return total
 
 
 def _largest(sizes: Floats, count: int) -> Flags:
@@ -89,15 +102,15 @@ def _largest(sizes: Floats, count: int) -> Flags:
 
 
 @kernel
-def _stepwise(gram: Floats, surcharge: Floats) -> Floats:
+def _stepwise(gram: Floats, surcharge: Floats, rows: float) -> Floats:
     """The better of two searches, from no inputs and from all. `gram` is of [1, inputs, target].
 
     Inputs that only help together, such as two lags that make a difference, are found from all.
     """
-    rows, size = gram[0, 0], len(gram) - 1
+    size = len(gram) - 1
     best, least = np.zeros(size), np.inf
     for start in (1, size):
-        work, chosen = gram / rows, np.zeros(size, np.bool_)
+        work, chosen = gram / gram[0, 0], np.zeros(size, np.bool_)
         for pivot in range(start):
             if work[pivot, pivot] > _LEAST_VARIANCE:
                 _sweep(work, chosen, pivot)
@@ -108,7 +121,7 @@ def _stepwise(gram: Floats, surcharge: Floats) -> Floats:
             _sweep(work, chosen, pivot)
         cost = rows * math.log(max(work[size, size], 0.0) + _LEAST_VARIANCE)
         for i in range(1, size):
-            cost += chosen[i] * (surcharge[i - 1] + math.log(rows))
+            cost += chosen[i] * (max(surcharge[i - 1], 0.0) + math.log(rows))
         if cost < least:
             best, least = work[size, :size] * chosen, cost
     return best

@@ -1,7 +1,7 @@
 """Candidate inputs for each target of a large site, found a pair of blocks at a time.
 
 Each column is first stripped of what its own past explains. What is left correlates only where
-one channel's surprises reach another, so slow trends that all channels share do not crowd out
+one channel's innovations reach another, so slow trends that all channels share do not crowd out
 the real links.
 """
 
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from agent.blocks import Floats, Ints, Singles
-from agent.learning.history import Table
+from agent.learning.table import Table
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like `map`, and free to run the calls elsewhere."""
@@ -25,11 +25,11 @@ _MOST_TICKS = 4000
 
 
 @dataclass(frozen=True)
-class _Meeting:
+class _Pairing:
     """Some targets and some sources, each (columns, ticks) with rows of length 1."""
 
     targets: Singles
-    surprises: Singles
+    innovations: Singles
     levels: Singles
     lags: int
 
@@ -41,31 +41,31 @@ class Screen:
         self._lags, self._sources = lags, np.flatnonzero(table.readable)
         if len(self._sources) > UNSCREENED_COLUMNS:
             shape = len(table.columns), min(len(table.times) - lags, _MOST_TICKS)
-            self._levels, self._surprises = np.zeros((2, *shape), np.float32)
+            self._levels, self._innovations = np.zeros((2, *shape), np.float32)
             for c in range(len(table.columns)):
-                self._levels[c], self._surprises[c] = _whitened(table.select(np.array([c])), lags)
+                self._levels[c], self._innovations[c] = _whitened(table.select(np.array([c])), lags)
 
     def candidates(self, targets: Ints, spread: Spread) -> Ints:
         """(targets, candidates): columns of the table. On a small site, all that can be read."""
         if len(self._sources) <= UNSCREENED_COLUMNS:
             return np.tile(self._sources, (len(targets), 1))
-        levels, surprises, size = (
+        levels, innovations, size = (
             self._levels,
-            self._surprises,
+            self._innovations,
             _BLOCK_CELLS // self._levels.shape[1],
         )
         shares = np.array_split(np.arange(len(targets)), -(-len(targets) // size))
         blocks = np.array_split(self._sources, -(-len(self._sources) // size))
-        meetings = list(product(shares, blocks))
+        pairings = list(product(shares, blocks))
         jobs = (
-            _Meeting(surprises[targets[share]], surprises[block], levels[block], self._lags)
-            for share, block in meetings
+            _Pairing(innovations[targets[share]], innovations[block], levels[block], self._lags)
+            for share, block in pairings
         )
-        # One meeting is over before a worker would have been sent it.
-        results = spread(_meet, jobs) if len(meetings) > 1 else map(_meet, jobs)
+        # A single job runs locally.
+        results = spread(_correlate, jobs) if len(pairings) > 1 else map(_correlate, jobs)
         best = np.zeros((len(targets), CANDIDATES + 1), np.int64)
         likeness = np.full(best.shape, -1.0)
-        for (share, block), (found, values) in zip(meetings, results, strict=True):
+        for (share, block), (found, values) in zip(pairings, results, strict=True):
             columns = np.hstack([best[share], block[found]])
             kept, likeness[share] = _largest(np.hstack([likeness[share], values]))
             best[share] = np.take_along_axis(columns, kept, axis=1)
@@ -73,24 +73,24 @@ class Screen:
 
 
 def _whitened(column: Table, lags: int) -> tuple[Floats, Floats]:
-    """The latest levels and surprises of a table of one column, each of length 1."""
+    """The latest levels and innovations of a table of one column, each of length 1."""
     series = column.standardised(column.signals())[0, -_MOST_TICKS - lags :]
     windows = np.lib.stride_tricks.sliding_window_view(series, lags + 1)
     past, level = windows[:, :-1], windows[:, -1]
     weights = np.linalg.solve(past.T @ past + 1e-6 * np.eye(lags), past.T @ level)
-    surprise = level - past @ weights
+    innovation = level - past @ weights
     # Gaps and glitches hit many channels at once, and would look like links.
-    bound = 4 * surprise.std()
-    surprise = np.clip(surprise, -bound, bound)
-    return level / (np.linalg.norm(level) + 1e-9), surprise / (np.linalg.norm(surprise) + 1e-9)
+    bound = 4 * innovation.std()
+    innovation = np.clip(innovation, -bound, bound)
+    return level / (np.linalg.norm(level) + 1e-9), innovation / (np.linalg.norm(innovation) + 1e-9)
 
 
-def _meet(job: _Meeting) -> tuple[Ints, Floats]:
-    likeness = np.abs(job.targets @ job.surprises.T)
+def _correlate(job: _Pairing) -> tuple[Ints, Floats]:
+    likeness = np.abs(job.targets @ job.innovations.T)
     for lag in range(1, job.lags + 1):
         later = job.targets[:, lag:]
-        np.maximum(likeness, np.abs(later @ job.surprises[:, :-lag].T), out=likeness)
-    # A smooth source has few surprises, and acts through its level.
+        np.maximum(likeness, np.abs(later @ job.innovations[:, :-lag].T), out=likeness)
+    # A smooth source has few innovations, and acts through its level.
     np.maximum(likeness, np.abs(job.targets[:, 1:] @ job.levels[:, :-1].T), out=likeness)
     return _largest(likeness)
 

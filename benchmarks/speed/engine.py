@@ -3,16 +3,16 @@
 import time
 
 import numpy as np
+from agent.detecting.equations import EQUATION, SCALE, TERM, Equations
+from agent.detecting.forecast import Forecast
+from agent.detecting.limits import calibrate
+from agent.detecting.signals import Conditioner, Signals
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from agent.blocks import SECOND, Block, Channel
 from agent.config.detection import Detection
 from agent.detecting import opuad
-from agent.detecting.equations import EQUATION, SCALE, TERM, Equations
-from agent.detecting.forecast import Forecast
-from agent.detecting.limits import calibrate
-from agent.detecting.signals import Conditioner, Signals
 from agent.engine.inline import InlineEngine
 from agent.engine.scope import Scope
 from agent.engine.trainer import Reference

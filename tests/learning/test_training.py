@@ -4,8 +4,8 @@ from sklearn.linear_model import LinearRegression
 
 from agent.blocks import SECOND, Block
 from agent.config.detection import Detection
-from agent.learning.periods import season
-from agent.learning.regression import regress
+from agent.detecting.periods import season
+from agent.learning.regression import Regression
 from agent.learning.training import train
 
 
@@ -14,24 +14,32 @@ def block(values, prefix="c"):
     return Block(names, SECOND, np.arange(len(values)) * SECOND, values)
 
 
+def regress(inputs, target):
+    rows, surcharge = len(target), np.full(len(inputs), 2 * np.log(len(inputs)))
+    found = Regression(inputs, target, np.ones(rows), np.arange(5) * rows // 5, surcharge, rows)
+    design, folds = np.vstack([np.ones(rows), inputs]), np.arange(rows) * 5 // rows
+    errors = target - (found.held_out()[folds] * design.T).sum(axis=1)
+    return np.flatnonzero(found.coefficients[1:]).tolist(), found.coefficients, errors
+
+
 def test_the_chosen_inputs_get_their_least_squares_weights():
     random = np.random.default_rng(0)
     inputs = random.normal(size=(30, 500))
     target = 1 + 0.8 * inputs[3] - 0.5 * inputs[17] + 0.3 * random.normal(size=500)
-    found = regress(inputs, target, np.zeros(30, bool), 30)
+    chosen, weights, errors = regress(inputs, target)
     oracle = LinearRegression().fit(inputs[[3, 17]].T, target)
-    assert found.inputs.tolist() == [3, 17]
-    assert np.allclose([found.intercept, *found.weights], [oracle.intercept_, *oracle.coef_])
-    assert found.errors.std() > (target - oracle.predict(inputs[[3, 17]].T)).std()
+    assert chosen == [3, 17]
+    assert np.allclose(weights[[0, 4, 18]], [oracle.intercept_, *oracle.coef_])
+    assert errors.std() > (target - oracle.predict(inputs[[3, 17]].T)).std()
 
 
 def test_inputs_that_only_help_together_are_found():
     random = np.random.default_rng(0)
     level, change = random.normal(size=(2, 500))
     inputs = np.vstack([level, level + 0.02 * change, random.normal(size=(8, 500))])
-    found = regress(inputs, change + 0.1 * random.normal(size=500), np.zeros(10, bool), 10)
-    assert found.inputs.tolist() == [0, 1]
-    assert found.errors.std() < 0.11
+    chosen, _, errors = regress(inputs, change + 0.1 * random.normal(size=500))
+    assert chosen == [0, 1]
+    assert errors.std() < 0.11
 
 
 def test_screening_keeps_causes_in_another_group():

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from agent.blocks import Floats, Ints
+from agent.blocks import Flags, Floats, Ints, State
 from agent.compiled import kernel
+from agent.detecting.detector import Detector, Frame
+from agent.detecting.evidence import Symptom
+from agent.detecting.periods import on_even_grid, season
 from agent.detecting.ranges import RANGE, excess
-from agent.detecting.signals import Signals
 from agent.records import Records, layout
 
 PHASES = 96
-FEWEST_TICKS = 12
-"""In a period. The equations' own lags see to anything shorter."""
 
-CYCLES = layout(
+_CYCLES = layout(
     period="i8",  # 0 for a channel without one
     phases="i8",
     span="i8",  # of the running deviation
@@ -31,34 +31,48 @@ _TOLERANCE = 0.6
 _MOST_MISSED_CYCLES = 7
 
 
-def cycles(periods: Ints, origins: Floats, step: int) -> Records:
-    """Blank records for channels of these periods."""
-    blank = np.zeros(len(periods), CYCLES)
-    ticks = periods // step
-    blank["period"], blank["origin"], blank["means"] = periods, origins, np.nan
-    # Where a period holds few ticks, each has a phase of its own.
-    blank["phases"], blank["span"] = np.minimum(ticks, PHASES), np.clip(ticks // 7, 3, 40)
-    return blank
+class Seasonal(Detector):
+    """The period is configured, or found in the history."""
 
+    name, setting, symptom = "seasonal", "forecast", Symptom.SEASON
+    MEMORY = _CYCLES
 
-def watch(known: Records, signals: Signals, columns: Ints, rarity: float) -> Floats:
-    """Scores (ticks, columns). `known` learns in place."""
-    scores = np.zeros((len(signals), len(columns)))
-    _watch(known, signals.times, signals.samples, columns, float(rarity), scores)
-    return scores
+    def score(self, frame: Frame) -> Floats:
+        scores = np.full(frame.raw.shape, np.nan)
+        _score(self.memory, frame.signals.times, frame.signals.samples, frame.rarity, scores)
+        return scores
+
+    def calibrate(self, history: Frame) -> Records:
+        assert history.mechanisms and history.prediction
+        memory, step, count = self.memory, history.step, len(self.memory)
+        series = np.nan_to_num(history.prediction.situations["value"][:, :count]).T
+        evenly = (on_even_grid(history.signals.times, step, one) for one in series)
+        memory["period"] = [season(one, step, self.settings.seasons) for one in evenly]
+        # What follows its commands keeps their time, which is the operators' to change.
+        if self.settings.seasons is None:
+            memory["period"] *= history.mechanisms.conditions["commands"][:count, 0] < 0
+        ticks = memory["period"] // step
+        memory["origin"], memory["means"] = history.mechanisms.scales["centre"][:count], np.nan
+        # Where a period holds few ticks, each has a phase of its own.
+        memory["phases"], memory["span"] = np.minimum(ticks, PHASES), np.clip(ticks // 7, 3, 40)
+        self.score(history)
+        return memory
+
+    def adopt(self, calibration: State | None, recent: Frame, disturbed: Flags) -> None:
+        memory, trained = self._calibrated(calibration)
+        other = trained["period"] != memory["period"]
+        memory[other] = trained[other]
 
 
 @kernel
-def _watch(
-    channels: Records, times: Ints, samples: Records, columns: Ints, rarity: float, scores: Floats
-) -> None:
-    for i in range(len(columns)):
-        known = channels[columns[i]]
+def _score(channels: Records, times: Ints, samples: Records, rarity: float, scores: Floats) -> None:
+    for i in range(len(channels)):
+        known = channels[i]
         if known.period == 0:
             continue
         means = known.means
         for t in range(len(times)):
-            sample = samples[t, columns[i]]
+            sample = samples[t, i]
             value = sample.value - known.origin
             if sample.age or not abs(value) < 1e30:
                 continue
@@ -82,7 +96,7 @@ def _watch(
                 continue
             known.deviation += 2.0 / (known.span + 1) * (value - usual - known.deviation)
             least = sample.resolution if sample.resolution < np.inf else 0.0
-            score = excess(known.range, known.deviation, known.span, least, _TOLERANCE, rarity)
+            score = excess(known.range, known.deviation, known.span, least, _TOLERANCE, rarity, 2e4)
             # Its range must have seen each phase, or at least many ticks.
             if known.range.seen > max(10 * known.span, 100) and score < np.inf:
                 scores[t, i] = score if score < 1.0 else 1.0 + math.log(score)

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal
 
-from agent.diagnosing import explaining
+from agent.diagnosing import hypotheses
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -14,7 +14,7 @@ def test_the_evidence_is_the_likelihood_ratio_of_the_best_step_and_noise(seed):
     residuals = effects @ error + random.normal(size=3 * ticks)
     curvature = effects.T @ effects
     healthy, ratios = multivariate_normal(cov=np.eye(3 * ticks)).logpdf(residuals), []
-    for noise in explaining._NOISE_RATIOS * ticks / curvature.trace():
+    for noise in hypotheses._NOISE_RATIOS * ticks / curvature.trace():
         law = multivariate_normal(cov=np.eye(3 * ticks) + noise * effects @ effects.T)
         ratios.append(law.logpdf(residuals))
         for first in range(ticks):
@@ -22,7 +22,7 @@ def test_the_evidence_is_the_likelihood_ratio_of_the_best_step_and_noise(seed):
             best = minimize_scalar(
                 lambda size, law=law, step=step: -law.logpdf(residuals - size * step)
             )
-            ratios.append(-best.fun - explaining._PRICE_OF_A_STEP)
+            ratios.append(-best.fun - hypotheses._PRICE_OF_A_STEP)
 
-    evidence, _ = explaining._integrated(residuals @ effects, curvature)
+    evidence, _ = hypotheses._integrated(residuals @ effects, curvature)
     assert evidence == pytest.approx(max(ratios) - healthy)

@@ -1,10 +1,10 @@
-"""How much of all the residuals a fault in one channel would explain.
+"""How much of the dynamic residuals a fault in one channel would explain.
 
 A fault adds an unknown error e(t) to the channel. If the process itself was pushed, the channels
 that it drives follow as their equations say, and only the tick of the push itself is
 missed. If its sensor is wrong, the others do not follow, and every equation that reads it is upset,
-at every lag, in proportion to its coefficient. Each story predicts the residuals up to e, which is
-taken as a step plus white noise and integrated out. What remains is a log likelihood ratio.
+at every lag, in proportion to its coefficient. Each hypothesis predicts the residuals up to e,
+which is taken as a step plus white noise and integrated out. That leaves a log likelihood ratio.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.blocks import Channel, Flags, Floats, Ints
+from agent.diagnosing.buffer import EvidenceBuffer
 from agent.diagnosing.graph import SiteGraph
-from agent.diagnosing.recollection import Recollection
 
 # The two equations of a channel share most of their residual, so each counts for a part.
 _SHARES = np.array([0.7, 0.3])
@@ -25,7 +25,7 @@ _SENSOR_DISCOUNT = 0.95
 
 
 @dataclass(frozen=True)
-class Story:
+class Hypothesis:
     """One way in which a channel may be at fault."""
 
     evidence: float  # the log likelihood ratio against no fault
@@ -34,8 +34,8 @@ class Story:
 
 @dataclass(frozen=True)
 class Explanation:
-    process: Story
-    sensor: Story
+    process: Hypothesis
+    sensor: Hypothesis
 
     @property
     def evidence(self) -> float:
@@ -47,16 +47,16 @@ def explain(
     times: Ints,
     weights: Floats,
     graph: SiteGraph,
-    recollection: Recollection,
+    buffer: EvidenceBuffer,
 ) -> list[Explanation]:
     """Over the ticks at `times`, each of which counts by its entry in `weights`."""
     signatures = [graph.signature(channel) for channel in channels]
     readers = list(dict.fromkeys(r for signature in signatures for r in signature.readers))
-    residuals = recollection.findings(readers, times)["residuals"].transpose(0, 2, 1)
+    residuals = buffer.findings(readers, times)["residuals"][..., :2].transpose(0, 2, 1)
     trust = _SHARES[:, None] * weights * ~np.isnan(residuals)
     pulls, place = trust * np.nan_to_num(residuals), {r: i for i, r in enumerate(readers)}
 
-    # For each channel and story, the slope and curvature of the log likelihood in e.
+    # For each channel and hypothesis, the slope and curvature of the log likelihood in e.
     gradients = np.zeros((len(channels), 2, len(times)))
     curvatures = np.zeros((*gradients.shape, len(times)))
     size = max(len(signature.readers) for signature in signatures)
@@ -83,8 +83,8 @@ def explain(
     evidence, steady = _integrated(gradients, curvatures)
     evidence[:, 1] *= _SENSOR_DISCOUNT
     return [
-        Explanation(*map(Story, *stories))
-        for stories in zip(evidence.tolist(), steady.tolist(), strict=True)
+        Explanation(*map(Hypothesis, *each))
+        for each in zip(evidence.tolist(), steady.tolist(), strict=True)
     ]
 
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agent.blocks import DAY, Floats
-from agent.detecting.seasons import FEWEST_TICKS
+from agent.blocks import DAY, Floats, Ints
 
+# In a period. The equations' own lags see to anything shorter.
+_FEWEST_TICKS = 12
 _CALENDAR = (DAY, 7 * DAY)
 _LEAST_CORRELATION = 0.3
 _FEWEST_PERIODS = 3
@@ -14,13 +15,24 @@ _FEWEST_PERIODS = 3
 _MOST_TICKS_IN_AN_ASSUMED_DAY = 1440
 
 
+def on_even_grid(times: Ints, step: int, series: Floats) -> Floats:
+    """The latest of `series`, newest first, at whole steps, so that a lag is a duration."""
+    restarts = np.flatnonzero(np.diff(times) <= 0)
+    first = restarts[-1] + 1 if len(restarts) else 0
+    ago = np.rint((times[-1] - times[first:]) / step).astype(np.int64)
+    near = ago < 2 * len(series)
+    even = np.zeros(ago[near].max() + 1)
+    even[ago[near]] = series[first:][near]
+    return even
+
+
 def season(series: Floats, step: int, configured: Sequence[int] | None) -> int:
     """The period in nanoseconds, or 0. `series` is centred, `step` apart, and 0 where unknown."""
-    size = 2 * len(series)
+    size = 1 << (2 * len(series)).bit_length()
     correlation = np.fft.irfft(np.abs(np.fft.rfft(series, size)) ** 2, size)[: len(series)]
     correlation /= correlation[0] or 1.0
     if configured is not None:
-        periods = [period for period in configured if period >= FEWEST_TICKS * step]
+        periods = [period for period in configured if period >= _FEWEST_TICKS * step]
         at = np.append(correlation, 0)[[min(round(p / step), len(series)) for p in periods]]
         return periods[int(at.argmax())] if periods else 0
 
@@ -28,10 +40,10 @@ def season(series: Floats, step: int, configured: Sequence[int] | None) -> int:
     lags = correlation[: len(series) // _FEWEST_PERIODS]
     rebound = np.minimum(lags - np.minimum.accumulate(lags), lags)
     ticks = int(rebound.argmax()) if len(lags) else 0
-    if ticks >= FEWEST_TICKS and rebound[ticks] > _LEAST_CORRELATION:
+    if ticks >= _FEWEST_TICKS and rebound[ticks] > _LEAST_CORRELATION:
         period = _refined(correlation, ticks) * step
         return next((p for p in _CALENDAR if abs(period / p - 1) < 0.05), round(period))
-    return DAY if FEWEST_TICKS <= DAY // step <= _MOST_TICKS_IN_AN_ASSUMED_DAY else 0
+    return DAY if _FEWEST_TICKS <= DAY // step <= _MOST_TICKS_IN_AN_ASSUMED_DAY else 0
 
 
 def _refined(correlation: Floats, ticks: int) -> float:

@@ -1,0 +1,152 @@
+"""Control charts on the residuals of each channel's equations (the forecasts of Sherlock)."""
+
+import numpy as np
+
+from agent.blocks import Flags, Floats, State
+from agent.compiled import kernel
+from agent.detecting.calibration import alarm_level
+from agent.detecting.chart_kernel import CHART, chart
+from agent.detecting.chart_limits import (
+    BLIND,
+    LIMITS,
+    TRACKING,
+    allow_for_drift,
+    chart_limits,
+    wandering,
+)
+from agent.detecting.detector import Detector, Frame
+from agent.detecting.evidence import Symptom
+from agent.models.mechanisms import Form
+from agent.models.predictor import Prediction
+from agent.records import Records, from_state, tiled, to_state, untiled
+
+_FEWEST_ROWS, _LEVEL_ROWS = 20, 100
+_STATIC_DOUBT = 60
+# Where no command takes a channel through its range, a static relation may be a passing one.
+_STATIC_MARGIN = 2.0
+_RELEARNING_RATE = 0.3
+
+
+class ControlCharts(Detector):
+    """A channel's score is that of the equation that misses it most."""
+
+    name, setting, symptom, anywhere = "charts", "forecast", Symptom.RESIDUAL, True
+    equations: Records = None
+    _rebased = np.zeros(0, np.int64)
+
+    def score(self, frame: Frame) -> Floats:
+        scores = np.full(frame.raw.shape, np.nan)
+        if frame.prediction and self.equations is not None and len(self.equations):
+            self.chart(frame.prediction, scores)
+        return scores
+
+    def chart(self, prediction: Prediction, scores: Floats) -> None:
+        """Fill in the `scores` (ticks, targets) of the channels that have equations."""
+        targets, residuals = self.equations["target"], prediction.residuals
+        if len(self._rebased):
+            situations = prediction.situations
+            _relearn(residuals, situations, self._rebased, targets[self._rebased], self._offsets)
+        starts = np.flatnonzero(np.diff(targets, prepend=-1))
+        each = chart(residuals, self._limits, self._charts)
+        scores[:, targets[starts]] = np.fmax.reduceat(each, starts, axis=1)
+
+    def calibrate(self, history: Frame) -> Records:
+        assert history.mechanisms and history.prediction
+        equations, prediction = history.mechanisms.equations, history.prediction
+        limits, every = np.full(len(equations), BLIND), prediction.sizes()
+        for e, (target, form, memory) in enumerate(
+            equations[["target", "form", "memory"]].tolist()
+        ):
+            sizes = _known(every[e])
+            if len(sizes) < _FEWEST_ROWS:
+                continue
+            static = form >= Form.RESPONSE
+            alone = np.count_nonzero(history.mechanisms.scales["spread"]) == 1
+            level = alarm_level(history.rarity / (memory if static else 1), alone=alone)
+            commanded = history.mechanisms.conditions["commands"][target, 0] >= 0
+            if static:  # few independent stretches say little of how far it may stray
+                level *= np.sqrt(1 + _STATIC_DOUBT * memory / len(sizes))
+                level *= 1 if commanded else _STATIC_MARGIN
+            limits[e] = chart_limits(sizes, float(equations["floor"][e]), level, static=static)
+            series = sizes / sizes.std() if static else prediction.situations["value"][:, target]
+            if not commanded:
+                allow_for_drift(limits[e], wandering(np.nan_to_num(series)))
+        return limits
+
+    def adopt(self, calibration: State | None, recent: Frame, disturbed: Flags) -> None:
+        self.equations = None
+        if calibration and recent.mechanisms:
+            self.hold(recent.mechanisms.equations, from_state(LIMITS, calibration))
+            self.score(recent)
+
+    def hold(self, equations: Records, trained: Records, charts: Records | None = None) -> None:
+        """Chart these equations within the `trained` limits."""
+        self.equations, self.trained, self._limits = equations, trained, tiled(trained)
+        self._charts = tiled(np.zeros(len(trained), CHART) if charts is None else charts)
+        self._rebased, self._offsets = np.zeros(0, np.int64), np.zeros(0)
+
+    def charts(self) -> Records:
+        return untiled(CHART, self._charts, len(self.trained))
+
+    def rebase(self, channels: Flags, recent: Prediction | None, rarity: float) -> None:
+        """Take `recent` as normal for these channels. Without it, go back to what was trained.
+
+        A static equation that is off at one operating point may be off by any amount at another,
+        so it is left out. The others learn their offset anew at each operating point.
+        """
+        if self.equations is None:
+            return
+        rows = np.flatnonzero(channels[self.equations["target"]])
+        limits, charts = untiled(LIMITS, self._limits, len(self.trained)), self.charts()
+        offsets = dict(zip(self._rebased.tolist(), self._offsets, strict=True))
+        for e in rows.tolist():
+            limits[e], charts[e], trained = self.trained[e], np.zeros((), CHART), self.trained[e]
+            offsets.pop(e, None)
+            if recent and self.equations["form"][e] >= Form.RESPONSE:
+                limits[e] = BLIND
+            elif recent and len(errors := _known(recent.residuals["error"][:, e])) >= _FEWEST_ROWS:
+                offsets[e] = np.median(errors[-_LEVEL_ROWS:])
+                found = recent.residuals[:, e]
+                sizes = _known((found["error"] - offsets[e]) / found["spread"])
+                floor = trained["knee"] * np.sinh(1 / trained["slope"])
+                limits[e] = chart_limits(sizes, floor, alarm_level(rarity))
+                limits["running"][e] = np.maximum(limits["running"][e], trained["running"])
+                limits["spike"][e] = max(limits["spike"][e], trained["spike"])
+                limits["tracking"][e] = TRACKING
+        self._limits, self._charts = tiled(limits), tiled(charts)
+        self._rebased = np.array(list(offsets), np.int64)
+        self._offsets = np.array(list(offsets.values()), np.float64)
+
+    def state(self) -> State:
+        if self.equations is None:
+            return super().state()
+        return {
+            **super().state(),
+            "limits": to_state(untiled(LIMITS, self._limits, len(self.trained))),
+            "charts": to_state(self.charts()),
+            "rebased": [self._rebased.copy(), self._offsets.copy()],
+        }
+
+    def restore(self, state: State, same_model: bool) -> None:
+        super().restore(state, same_model)
+        if same_model and "limits" in state:
+            self._limits = tiled(from_state(LIMITS, state["limits"]))
+            self._charts = tiled(from_state(CHART, state["charts"]))
+            self._rebased, self._offsets = state["rebased"]
+
+
+def _known(series: Floats) -> Floats:
+    return series[~np.isnan(series)].astype(np.float64)
+
+
+@kernel
+def _relearn(
+    residuals: Records, situations: Records, rows: Records, targets: Records, offsets: Floats
+) -> None:
+    for t in range(len(residuals)):
+        for i in range(len(rows)):
+            found = residuals[t, rows[i]]
+            found.error -= offsets[i]
+            if found.error == found.error and not situations[t, targets[i]].familiar:
+                offsets[i] += _RELEARNING_RATE * found.error
+                found.error = np.nan

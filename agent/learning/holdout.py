@@ -1,0 +1,152 @@
+"""Running each equation over the stretches of time that it was not fitted to.
+
+Its spread, and every detector's limits, come from those errors.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agent.blocks import Floats, Ints, Singles
+from agent.learning.regression import memory
+from agent.learning.selection import LEAST_EXPLAINED, Choice
+from agent.learning.variance import deviance, fit_variance
+from agent.models.mechanisms import EQUATION, NEW_MODE, TERM, Form, Mechanisms, packed
+from agent.models.predictor import RESIDUAL, SITUATION, Prediction, Predictor
+from agent.models.signals import Signals
+from agent.records import Records, opaque, record
+
+# In territory never seen, the spread is this many times that of the widest mode.
+_UNFAMILIAR_SPREAD = 4.0
+# Nats for each row that the inputs' activity must gain, to be part of the variance.
+_ACTIVITY_GAIN = 0.1
+# A history holds few transients, and the next may be larger: most of all in its first ticks.
+_TRANSIENT_MARGINS = np.array([4, 3, 2, 1.5, 1.5, 1.5, 1.5, 1.5])
+_SPREAD = [
+    "variance", "transient", "activity", "most_activity", "typical", "floor", "explained", "memory",
+]  # fmt: skip
+_RARE = 0.997  # the share of normal errors within three spreads
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An equation whose terms are chosen."""
+
+    target: int
+    form: Form
+    choice: Choice
+    ticks: Ints  # that it was fitted on
+    transients: Floats  # (time scales, ticks)
+    floor: float
+
+
+def cross_validate(
+    bare: Mechanisms, candidates: list[Candidate], signals: Signals, folds: Ints
+) -> tuple[Mechanisms, Prediction]:
+    """`bare` with the equations that hold up, and their held-out prediction of `signals`."""
+    trial, weights, intercepts = _assembled(bare, candidates, held_out=True)
+    prediction = _predicted(trial, weights, intercepts, signals, folds)
+    equations = trial.equations
+    for e, candidate in enumerate(candidates):
+        _fit_spread(equations[e], candidate, prediction.residuals[:, e], prediction.situations)
+    kept = (equations["form"] != Form.RESPONSE) | (equations["explained"] >= LEAST_EXPLAINED)
+
+    candidates = [candidate for candidate, keep in zip(candidates, kept, strict=True) if keep]
+    spreads = equations[_SPREAD][kept]
+    trial, weights, intercepts = _assembled(bare, candidates, held_out=True)
+    trial.equations[_SPREAD] = spreads
+    prediction = _predicted(trial, weights, intercepts, signals, folds)
+    found = prediction.residuals
+    found["error"][_doubtful(found, found["spread"])] = np.nan
+    found["spread"] *= np.array(list(map(_normalise, trial.equations, prediction.sizes())))
+    final, _, _ = _assembled(bare, candidates)
+    final.equations[_SPREAD] = trial.equations[_SPREAD]
+    return final, prediction
+
+
+def _assembled(
+    bare: Mechanisms, candidates: list[Candidate], *, held_out: bool = False
+) -> tuple[Mechanisms, Floats, Floats]:
+    """And each fold's weights and intercepts. With `held_out`, all terms that any fold uses."""
+    equations, terms = np.zeros(len(candidates), EQUATION), []
+    weights, intercepts = [], []
+    for e, candidate in enumerate(candidates):
+        choice, target = candidate.choice, candidate.target
+        kinds = np.array([2 if not t.linear else t.source != target for t in choice.terms], int)
+        order = [k for k in np.argsort(kinds, kind="stable") if held_out or choice.whole[1 + k]]
+        terms += [(*choice.terms[k], choice.whole[1 + k]) for k in order]
+        weights += [choice.held_out[:, 1 + k] for k in order]
+        intercepts.append(choice.held_out[:, 0])
+        equations[e] = record(
+            EQUATION, target=target, form=candidate.form, intercept=choice.whole[0], variance=1,
+            others=(kinds[order] < 1).sum(), products=(kinds[order] < 2).sum(), stop=len(order),
+        )  # fmt: skip
+    mechanisms = replace(bare, equations=packed(equations), terms=np.array(terms, TERM))
+    return mechanisms, np.array(weights).T, np.array(intercepts).T
+
+
+def _predicted(
+    trial: Mechanisms, weights: Floats, intercepts: Floats, signals: Signals, folds: Ints
+) -> Prediction:
+    predictor, parts = Predictor(trial), []
+    for fold, ticks in enumerate(map(slice, folds, [*folds[1:], None])):
+        if len(trial.equations):
+            predictor.equations["intercept"] = intercepts[fold]
+        if len(trial.terms):
+            predictor.weights[:] = weights[fold]
+        parts.append(predictor.predict(signals[ticks]))
+    residuals = np.concatenate([opaque(part.residuals) for part in parts])
+    situations = np.concatenate([opaque(part.situations) for part in parts])
+    return Prediction(residuals.view(RESIDUAL), situations.view(SITUATION))
+
+
+def _doubtful(found: Records, size: float | Singles) -> Records:
+    """Rows whose error says more of their inputs than of the equation, unless most are such."""
+    doubtful = found["slack"] - np.abs(found["saturation"]) > size
+    return doubtful & (doubtful.mean(axis=0) < 0.5)
+
+
+def _fit_spread(row: Records, candidate: Candidate, found: Records, situations: Records) -> None:
+    found, situation = found[candidate.ticks], situations[candidate.ticks, candidate.target]
+    errors = (found["error"] - found["saturation"]).astype(np.float64)
+    kept = ~np.isnan(errors)
+    if kept.any():
+        kept &= ~_doubtful(found, float(np.nanstd(errors)))
+    if not kept.any():
+        return
+    errors, modes, activity = errors[kept], situation["mode"][kept], found["activity"][kept]
+    transients, floor = candidate.transients[:, kept], candidate.floor
+    base, slopes, variances = fit_variance(errors, modes, transients, floor)
+    row["most_activity"] = activity.max()
+    richer = fit_variance(errors, modes, np.vstack([transients, activity]), floor)
+    if deviance(errors, variances) - deviance(errors, richer[2]) > 2 * _ACTIVITY_GAIN * len(errors):
+        base, slopes, variances = richer
+        row["activity"] = slopes[-1]
+    row["transient"][: len(transients)] = slopes[: len(transients)]
+    # A meter that is cut off at rest shows no noise there, until it stirs.
+    silent = base < 4 * floor**2
+    if not silent.all():
+        base = np.where(silent, base[~silent].min(), base)
+        variances = np.maximum(variances, base[modes])
+    row["variance"][:NEW_MODE] = row["typical"][:NEW_MODE] = base
+    for mode in np.unique(modes):
+        row["typical"][mode] = np.median(variances[modes == mode])
+    row["variance"][NEW_MODE] = row["typical"][NEW_MODE] = (
+        _UNFAMILIAR_SPREAD**2 * row["typical"].max()
+    )
+    row["floor"] = floor / np.sqrt(np.median(variances))
+    steady = variances <= 4 * row["typical"][modes]
+    row["explained"] = max(1 - np.mean(errors[steady] ** 2) / situation["value"][kept].var(), 0)
+
+
+def _normalise(row: Records, sizes: Singles) -> float:
+    """Scale the spread, so that errors pass three of it as seldom as normal ones would."""
+    known = np.abs(sizes[~np.isnan(sizes)])
+    rank = int(_RARE * len(known))
+    factor = max(np.partition(known, rank)[rank] / 3, row["floor"]) if len(known) else 1.0
+    for name in ("variance", "transient", "activity", "typical"):
+        row[name] *= factor**2
+    row["floor"] /= factor
+    row["transient"] *= _TRANSIENT_MARGINS**2
+    row["memory"] = memory(np.nan_to_num(sizes).clip(-5, 5))
+    return factor
