@@ -26,6 +26,7 @@ from agent.live.models import SiteModels
 from agent.live.notices import Notices
 from agent.live.status import compose
 from agent.live.view import Status
+from agent.models.site import Description
 from agent.storage.directory import StateDirectory
 from agent.storage.incidents import IncidentStore
 from agent.storage.search import Search
@@ -99,8 +100,10 @@ class LiveSite:
         return engines.passes[::-1] if engines else []
 
     def graph(self) -> list[tuple[Channel, Channel, float]]:
-        engines = self._diagnosis.status
-        return self._models.get(engines.versions if engines else {}).edges()
+        return self._models.get(self._versions).edges()
+
+    def describe(self) -> list[Description]:
+        return self._models.get(self._versions).describe()
 
     def act(self, action: Action) -> Json:
         self._ask(
@@ -112,6 +115,11 @@ class LiveSite:
 
     def retrain(self) -> None:
         self._ask(self._diagnosis.actor.retrain.options(name="ask for a retraining").remote())
+
+    @property
+    def _versions(self) -> dict[str, int]:
+        engines = self._diagnosis.status
+        return engines.versions if engines else {}
 
     def _ask(self, call: Any) -> Any:
         try:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from agent.diagnosing.diagnosis import Verdict
 from agent.engine.saving import SavedModel
 from agent.errors import InputError
 from agent.incidents.events import Event
+from agent.models.site import Description
 from agent.reading.samples import Rows
 from agent.reading.tables import Table, from_frame
 from agent.reading.tables.sheets import listed
@@ -50,6 +51,21 @@ class Model:
         edges = model.edges() if (model := self._plan.reference.model) else []
         rows = [(source.name, target.name, weight) for source, target, weight in edges]
         return pd.DataFrame(rows, columns=["source", "target", "weight"])
+
+    def describe(self) -> pd.DataFrame:
+        """Each channel's `role`, `unit`, `description` and `modes`, by its name.
+
+        `explained` is the share of its variance that other channels explain, on held-out data.
+        """
+        described = model.describe() if (model := self._plan.reference.model) else []
+        units = self._plan.units
+        rows = [
+            vars(c) | {"channel": c.channel.name, "unit": c.unit or units.get(c.channel.name, "")}
+            for c in described
+        ]
+        return pd.DataFrame(rows, columns=[f.name for f in fields(Description)]).set_index(
+            "channel"
+        )
 
 
 @dataclass(frozen=True)
@@ -122,6 +138,7 @@ class Watcher:
         self._plan = _prepared(model, settings)
         self._channels = dict.fromkeys(model.channels if model else ())
         self._stream: RowStream | None = None
+        self._warned: list[str] = []
 
     def feed(self, time: datetime | str | float, values: Mapping[str, float | None]) -> Reading:
         """A `time` without a zone is UTC, and a number is seconds since 1970."""
@@ -140,6 +157,9 @@ class Watcher:
             self._channels = channels
             self._stream = RowStream(list(channels), self._plan)
         outcome = self._stream.feed(Rows(times, row))
+        notices = self._stream.notices()
+        _warn(notice for notice in notices if notice not in self._warned)
+        self._warned = notices
         return Reading(*_plain(outcome.verdicts[0]), tuple(e.to_json() for e in outcome.events))
 
 

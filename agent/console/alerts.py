@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from agent.blocks import SECOND
 from agent.incidents.events import Json, iso
-from agent.reports.wording import condition, headline
+from agent.reports.wording import condition, explanation, headline
 from agent.spelling import nanoseconds
 
 LIFETIME = 300 * SECOND
@@ -26,6 +26,7 @@ def alerts(
     annotations = {
         "summary": headline(event),
         "description": event["summary"],
+        "reasons": " ".join(explanation(event)),
         "state": condition(event),
         **{key: event["suspects"][0][key] for key in ("group", "channel")},
     }

@@ -1,9 +1,8 @@
 """The pages of channels: finding one, its trend, and the graph between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from aiohttp import web
 
 from agent.blocks import Channel
@@ -13,6 +12,7 @@ from agent.console.rendering import page
 from agent.console.viewing import Reader
 from agent.incidents.events import iso
 from agent.live.view import SiteView, Status
+from agent.models.site import Description
 from agent.reports import charts
 from agent.reports.network import Network, natural
 from agent.storage.search import Search
@@ -27,13 +27,14 @@ _ROWS, _POINTS, _MOST_INCIDENTS = 50, 500, 100
 class _Learnt:
     version: int | None
     network: Network
+    described: Mapping[Channel, Description]
 
 
 class ChannelPages:
     """Keeps what the model in use says, which is slow to arrange for a large site."""
 
     def __init__(self) -> None:
-        self._kept = _Learnt(None, Network([]))
+        self._kept = _Learnt(None, Network([]), {})
 
     def readers(self) -> dict[str, Reader]:
         return {"/channels": self._channels, "/channel": self._channel, "/graph": self._graph}
@@ -41,14 +42,16 @@ class ChannelPages:
     def _learnt(self, view: SiteView, status: Status) -> _Learnt:
         version = status["model"]["version"] if status["model"] else None
         if version != self._kept.version:
-            self._kept = _Learnt(version, Network(view.graph()))
+            described = {known.channel: known for known in view.describe()}
+            self._kept = _Learnt(version, Network(view.graph()), described)
         return self._kept
 
     def _graph(self, view: SiteView, request: web.Request) -> web.Response:
         if "channel" in request.query:
             return self._channel(view, request)
-        network = self._learnt(view, status := view.status()).network
-        found = _matching(network.channels, request.query.get("find", ""))
+        learnt = self._learnt(view, status := view.status())
+        network = learnt.network
+        found = _matching(network.channels, request.query.get("find", ""), learnt.described)
         offset = query.whole_number(request, "offset", 0)
         return page(
             request, "graph.html", status, network=network, found=found, offset=offset, rows=_ROWS
@@ -56,21 +59,33 @@ class ChannelPages:
 
     def _channels(self, view: SiteView, request: web.Request) -> web.Response:
         learnt = self._learnt(view, status := view.status())
-        found = _matching(_watched(view, status, learnt), request.query.get("find", ""))
+        find = request.query.get("find", "")
+        found = _matching(_watched(view, status, learnt), find, learnt.described)
         offset = query.whole_number(request, "offset", 0)
         readings = {c: reading(view.trends, c) for c in found[offset : offset + _ROWS]}
-        listing = {"found": len(found), "offset": offset, "rows": _ROWS}
+        listing = {
+            "found": len(found),
+            "offset": offset,
+            "rows": _ROWS,
+            "described": learnt.described,
+        }
         return page(request, "channels.html", status, readings=readings, **listing)
 
     def _channel(self, view: SiteView, request: web.Request) -> web.Response:
         learnt = self._learnt(view, status := view.status())
         channel, trends = query.channel(request), view.trends
         recent, kept = trends.latest(channel, USUAL_TICKS), trends.extent(channel.group)
-        if recent is None and channel not in learnt.network.channels:
+        known = learnt.described.get(channel)
+        if recent is None and not (known or channel in learnt.network.channels):
             raise web.HTTPNotFound(
                 text=f"no channel {channel.name!r} has come in {channel.group!r}"
             )
-        content = {"channel": channel, "network": learnt.network, "now": reading(trends, channel)}
+        content: dict[str, object] = {
+            "channel": channel,
+            "network": learnt.network,
+            "now": reading(trends, channel),
+        }
+        content["known"] = known
         if recent is None or kept is None:
             return page(request, "channel.html", status, plot=None, **content)
         span = query.span(request, kept, int(recent.times[0]) if len(recent) else kept[0])
@@ -82,7 +97,7 @@ class ChannelPages:
             if any(Channel(s["group"], s["channel"]) == channel for s in event["suspects"])
         ]
         overlays, unknown = self._overlays(view, request, channel, series, span)
-        modes = charts.mode_stretches(series)
+        modes, legend = charts.mode_stretches(series, known.modes if known else ())
         stretches = [*modes, *(charts.incident_stretch(event, kept[1]) for event in events)]
         return page(
             request,
@@ -94,7 +109,7 @@ class ChannelPages:
                 *map(plain, (series.observed, series.expected)),
             ],
             summarised=bool((series.low < series.high).any()),
-            modes=np.unique(series.modes).tolist() if modes else [],
+            modes=legend,
             overlays=overlays,
             unknown=unknown,
             events=events,
@@ -110,7 +125,7 @@ class ChannelPages:
         overlays, unknown = list[charts.Overlay](), []
         for name in wanted[-charts.MOST_OVERLAYS :]:
             exact = (c for c in known if name in (c.name, f"{c.group}/{c.name}"))
-            other = next(exact, None) or next(iter(_matching(known, name)), None)
+            other = next(exact, None) or next(iter(_matching(known, name, {})), None)
             if other and (series := view.trends.series(other, *span, _POINTS)) is not None:
                 overlays.append(charts.overlay(other, series, len(overlays), beside))
             else:
@@ -120,10 +135,18 @@ class ChannelPages:
 
 def _watched(view: SiteView, status: Status, learnt: _Learnt) -> list[Channel]:
     heard = (channel for channel in view.trends.channels() if channel.group in status["groups"])
-    return sorted({*heard, *learnt.network.channels}, key=natural)
+    return sorted({*heard, *learnt.described, *learnt.network.channels}, key=natural)
 
 
-def _matching(channels: Sequence[Channel], text: str) -> list[Channel]:
-    """Those with every word of `text` in their name or their group's."""
+def _matching(
+    channels: Sequence[Channel], text: str, described: Mapping[Channel, Description]
+) -> list[Channel]:
+    """Those with every word of `text` in their name, their group's, or what is known of them."""
+
+    def terms(channel: Channel) -> str:
+        known = described.get(channel)
+        facts = (known.role, known.unit, known.description) if known else ()
+        return " ".join((*channel, *facts)).casefold()
+
     words = text.casefold().split()
-    return [c for c in channels if all(word in " ".join(c).casefold() for word in words)]
+    return [c for c in channels if all(word in terms(c) for word in words)]

@@ -94,7 +94,7 @@ class Notifier(Outlet):
         title = f"{self._site}, {state}: {wording.headline(event)}"
         lines = [
             event["summary"],
-            *(() if closed else wording.explanation(event)),
+            *(() if closed else wording.explanation(event) + wording.routes(event)),
             *(() if closed else map(wording.precedent, stored["similar"][:1])),
             f"Onset {moment(event['onset'])}.",
             f"{self._console_url}/incidents/{quote(event['id'], safe='')}",

@@ -16,6 +16,8 @@ from agent.storage.history import MemoryHistory
 from agent.storage.stretches import LATEST
 from agent.storage.ticks import Queue, TickRecord
 
+_MOST_NOTICES = 100
+
 
 class InlineExecutor:
     """Does each job before it returns, and raises what goes wrong."""
@@ -48,6 +50,7 @@ class InlineEngine:
         self.engine.train_if_due()
         self.attempt = self.engine.turn().attempt  # the latest training
         self.notices: tuple[str, ...] = ()  # of the latest that gave a model
+        self.noticed: list[tuple[str, str]] = []  # the first notices of the groups, with whose
 
     def feed(self, blocks: Mapping[str, Block]) -> Turn:
         """Each group's next ticks, up to one watermark. Each distinct time gets a verdict."""
@@ -67,6 +70,8 @@ class InlineEngine:
             turn = self.engine.turn()
             extend(total.outcome, turn.outcome)
             total.evidence += turn.evidence
+            self.noticed += [(e.group, notice) for e in turn.evidence for notice in e.notices]
+            del self.noticed[_MOST_NOTICES:]
             blocks = {group: blocks[group][cut:] for group, cut in cuts.items()}
         return total
 

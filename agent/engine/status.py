@@ -31,3 +31,4 @@ class EngineStatus:
     # Of a running site:
     silent: dict[str, int] = field(default_factory=dict)  # since when, by group
     passes: list[Json] = field(default_factory=list)  # the latest summaries, oldest first
+    notices: list[str] = field(default_factory=list)  # on the data, since the latest training

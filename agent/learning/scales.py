@@ -8,6 +8,7 @@ from agent.blocks import DAY, Floats, Ints
 from agent.models.mechanisms import SCALE
 from agent.models.roles import Role
 from agent.models.signals import Conditioner
+from agent.reading.states import MOST_STATES, is_state_number
 from agent.records import Records, record
 
 _USUAL_SHARE = 0.99
@@ -35,7 +36,9 @@ def profile(times: Ints, skipped: Ints, raw: Floats, told: str | None) -> Profil
     jumps = np.abs(np.diff(known)) > 180
     wraps = np.diff(samples["value"][fresh] - known) != 0
     role = Role[told.upper()] if told else Role.MEASUREMENT
-    if not told and wraps.sum() > jumps.sum() / 2:
+    if not told and _are_words(known):
+        role = Role.STATE
+    elif not told and wraps.sum() > jumps.sum() / 2:
         role = Role.ANGLE
     elif not told and _counts(known):
         role = Role.COUNTER
@@ -54,6 +57,12 @@ def profile(times: Ints, skipped: Ints, raw: Floats, told: str | None) -> Profil
     scale["linear"] = linear
     standard = (held - scale["centre"]) / (scale["spread"] or np.inf)
     return Profile(scale, standard, tuple(plain.markers().values()))
+
+
+def _are_words(known: Floats) -> bool:
+    """Whether these are the numbers of text states."""
+    levels = np.unique(known) if is_state_number(known).any() else known[:0]
+    return 0 < len(levels) <= MOST_STATES
 
 
 def _counts(known: Floats) -> bool:

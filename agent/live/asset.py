@@ -25,11 +25,13 @@ from agent.live.backfill import BackfillQueue
 from agent.live.passes import Passes
 from agent.live.reconciling import Reconciler
 from agent.live.silence import Silence
-from agent.spelling import span
+from agent.spelling import printable, span
 from agent.storage.incidents import IncidentStore
 from agent.storage.packing import pack, recalled
 
 log = logging.getLogger(__name__)
+
+_MOST_NOTICES = 10
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class Asset:
             for group in site.assets[name]
         }
         self._judged = dict.fromkeys(self._silences, 0)
+        self._notices: list[str] = state.get("notices", [])
         self._rescanned = False
         self._note(self.engine.prune(now), now)
         self._review()
@@ -96,6 +99,8 @@ class Asset:
         changed = self._listen(turn, now)
         if turn.attempt:
             self._note_training(turn.attempt)
+        for part in turn.evidence:
+            changed |= self._notice([f"{part.group}: {notice}" for notice in part.notices])
         self._note(turn.outcome, now)
         self._reconciler.advance(turn.evidence, now)
         findings = self.backfill.collect(now, partial(self._executor.restart, None))
@@ -144,6 +149,7 @@ class Asset:
             "incidents": told.state(),
             "answers": self._answers.state(),
             "passes": self._passes.state(),
+            "notices": self._notices,
             "silences": {group: silence.state() for group, silence in self._silences.items()},
         }
         checkpoints = self.engine.checkpoints() | {stored_names(self._name)[0]: pack(state)}
@@ -174,6 +180,7 @@ class Asset:
             problems=status.problems + problems,
             silent=silent,
             passes=self._passes.summaries,
+            notices=self._notices,
         )
 
     @property
@@ -210,6 +217,14 @@ class Asset:
             with suppress(InputError):  # it has closed already
                 self._note(self.engine.act(action, now), now)
 
+    def _notice(self, notices: Sequence[str]) -> bool:
+        """Whether there were any. The log has them all, and the status the latest."""
+        for notice in notices:
+            log.info("%s", printable(notice))
+        if notices:
+            self._notices = list(dict.fromkeys([*self._notices, *notices]))[-_MOST_NOTICES:]
+        return bool(notices)
+
     def _note_training(self, attempt: Attempt) -> None:
         whose = f"{self._name}: " if self._name else ""
         if attempt.version is None:
@@ -217,7 +232,9 @@ class Asset:
         else:
             rows = max(attempt.rows.values(), default=0)
             log.info("%smodel %d is in use, from %d ticks", whose, attempt.version, rows)
-        for notice in (*attempt.notices, *attempt.refusals.values()):
-            log.info("%s%s", whose, notice)
+            self._notices = []
+        self._notice([whose + notice for notice in attempt.notices])
+        for refusal in attempt.refusals.values():
+            log.info("%s%s", whose, refusal)
         for group, gap in attempt.usual_gaps.items():
             self._silences[group].in_references = gap

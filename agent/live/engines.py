@@ -4,10 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from agent.config.site import Site
-from agent.detecting.evidence import Evidence
 from agent.engine.dataflow import checkpoint_name
 from agent.engine.engine import Storage, checkpoint_names
 from agent.engine.models import Models
@@ -15,13 +12,14 @@ from agent.engine.status import EngineStatus
 from agent.incidents.events import Action, iso
 from agent.live.asset import Asset, LiveExecutor, asset_of, stored_names
 from agent.live.references import fingerprint
+from agent.live.trending import Trending
 from agent.storage import journal
 from agent.storage.directory import StateDirectory
 from agent.storage.incidents import IncidentStore
 from agent.storage.packing import pack, recalled
 from agent.storage.stored_history import StoredHistory
 from agent.storage.ticks import JournalCursor
-from agent.storage.trends import Ticks, TrendWriter
+from agent.storage.trends import TrendWriter
 
 _SITE = "site"
 _VALUE_BYTES = 9  # with its share of the times and the index
@@ -39,6 +37,7 @@ class Engines:
         room = site.storage
         values = (room.max_size - room.journal_size - room.trend_size) // _VALUE_BYTES
         self._trends = TrendWriter(self._directory.trends, room.trend_size, room.keep)
+        self._trending = Trending()
         self._history = StoredHistory.recovered(self._directory.history, values)
         saved = recalled(_SITE, self._store.checkpoint(_SITE)) or {}
         # Where it is not known what has been diagnosed, nothing is diagnosed twice.
@@ -60,8 +59,9 @@ class Engines:
         self._history.now = now
         for asset in self._assets.values():
             turn, changed = asset.turn(now)
+            groups = model.groups if (model := asset.engine.model) else {}
             for evidence in turn.evidence:
-                self._trends.add(_ticks(evidence))
+                self._trends.add(self._trending.ticks(evidence, groups.get(evidence.group)))
             if asset.engine.wants_checkpoint:
                 self._history.expire(now - self._site.storage.keep)
             if changed:
@@ -127,14 +127,6 @@ class Engines:
         self._store.commit(now, events, {}, {})
 
 
-def _ticks(evidence: Evidence) -> Ticks:
-    value, expected, score = (evidence.findings[name] for name in ("value", "expected", "score"))
-    band, mode = np.full(value.shape, np.nan), np.zeros(value.shape, np.int64)
-    return Ticks(
-        evidence.group, evidence.channels, evidence.times, value, expected, band, score, mode
-    )
-
-
 def _together(parts: Sequence[EngineStatus]) -> EngineStatus:
     modelled = [part for part in parts if part.versions] or parts
     passes = (summary for part in parts for summary in part.passes)
@@ -149,4 +141,5 @@ def _together(parts: Sequence[EngineStatus]) -> EngineStatus:
         {name: group for part in parts for name, group in part.groups.items()},
         {name: since for part in parts for name, since in part.silent.items()},
         sorted(passes, key=lambda summary: summary["contact"]["to"]),
+        [notice for part in parts for notice in part.notices],
     )

@@ -62,6 +62,7 @@ def compose(
         },
         "drops": intake.drops | engine.drops,
         "problems": problems,
+        "notices": engine.notices,
         "groups": groups,
     }
 

@@ -7,6 +7,7 @@ from agent.incidents.events import Action, Json
 from agent.storage.search import Search
 
 if TYPE_CHECKING:  # the terminal commands need no NumPy
+    from agent.models.site import Description
     from agent.storage.trends import Trends
 
 SiteState = Literal["starting", "learning", "watching", "offline"]
@@ -49,6 +50,7 @@ class Status(TypedDict):
     model: ModelStatus | None
     drops: dict[str, int]  # by cause, of what belongs to no one group
     problems: list[str]  # what is wrong with the agent itself, one sentence each
+    notices: list[str]  # on how the data is read, from the latest training on
     groups: dict[str, GroupStatus]
     restarts: NotRequired[dict[str, int]]  # by actor, since the agent started
 
@@ -74,6 +76,9 @@ class SiteView(Protocol):
 
     def graph(self) -> list[tuple[Channel, Channel, float]]:
         """The model's edges: source, target and weight."""
+
+    def describe(self) -> list["Description"]:
+        """What the model knows of each of its channels."""
 
     def act(self, action: Action) -> Json:
         """Store the action and return the incident's latest event. Raises `InputError`."""

@@ -78,7 +78,7 @@ class GroupModel:
             return "a mode never seen before"
         return ", ".join(
             f"{columns[switch].name} "
-            + (f"= {level:g}" if np.isnan(threshold) else "on" if level else "off")
+            + (f"= {level:.10g}" if np.isnan(threshold) else "on" if level else "off")
             for switch, threshold, level in zip(
                 known["switches"], known["thresholds"], known["levels"][mode], strict=True
             )

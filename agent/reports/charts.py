@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from agent.blocks import Channel, Floats, Ints
 from agent.incidents.events import Json
+from agent.live.trending import NO_MODE, UNSEEN_MODE, mode_codes
 from agent.reports.plots import Line, Plot
 from agent.spelling import nanoseconds
 from agent.storage.series import Series
@@ -14,7 +16,6 @@ from agent.storage.series import Series
 Stretch = tuple[str, int, int]
 
 MOST_OVERLAYS = 4
-MODE_COLOURS = 5
 
 _MOST_MODE_CHANGES = 100
 _SHARED_AXIS = 3  # times the range of either line that both may take together
@@ -71,14 +72,25 @@ def incident_stretch(event: Json, now: int) -> Stretch:
     return "incident", nanoseconds(event["onset"]), ended
 
 
-def mode_stretches(series: Series) -> list[Stretch]:
-    """None where there is only one mode, or where it changes too often to be drawn."""
+def mode_stretches(series: Series, modes: Sequence[str]) -> tuple[list[Stretch], dict[str, str]]:
+    """With each one's name by its style, given the channel's `modes` in the model in use.
+
+    There are none where the mode changes too often to be drawn.
+    """
     starts = np.flatnonzero(np.diff(series.modes, prepend=series.modes[:1] + 1))
-    if not 1 < len(starts) <= _MOST_MODE_CHANGES:
-        return []
+    if not 0 < len(starts) <= _MOST_MODE_CHANGES:
+        return [], {}
+    codes = mode_codes(modes)
+    known = {codes[name]: (f"mode{number}", name) for number, name in enumerate(modes)}
+    known[UNSEEN_MODE] = "mode-unseen", "a mode not seen until then"
     edges = [*series.times[starts].tolist(), int(series.times[-1])]
-    modes = series.modes[starts].tolist()
-    return [(f"mode{m % MODE_COLOURS}", *edges[i : i + 2]) for i, m in enumerate(modes)]  # type: ignore[misc]
+    stretches, legend = [], {}
+    for code, (first, last) in zip(series.modes[starts].tolist(), pairwise(edges), strict=True):
+        if code != NO_MODE:
+            style, name = known.get(code, ("mode-former", "a mode of an earlier model"))
+            stretches.append((style, first, last))
+            legend[style] = name
+    return stretches, dict(sorted(legend.items()))
 
 
 def _range(values: Floats) -> tuple[float, float] | None:

@@ -28,7 +28,8 @@ _FILTERS: tuple[Callable[..., object], ...] = (
     spelling.count, spelling.moment, spelling.number, spelling.percent, spelling.span,
     spelling.whole, wording.condition, wording.drops, wording.headline, wording.ranking,
     wording.verdict, wording.vitals, wording.answer, wording.present,
-    wording.group_state, wording.link_change, iso,
+    wording.group_state, wording.link_change, wording.significance, wording.furthest_paths,
+    iso,
 )  # fmt: skip
 
 

@@ -12,7 +12,6 @@ from agent.reports import wording
 from agent.spelling import moment, number, percent, printable, span, whole
 
 _STYLES = {"minor": "blue", "major": "yellow", "critical": "bold red"}
-_MOST_PATHS = 5
 _WIDTH_IN_A_PIPE = 10_000
 
 
@@ -44,6 +43,7 @@ def status_text(status: Status) -> list[RenderableType]:
         "",
         _table(("Group", "State", "Channels", "Values", "Lag", "Dropped"), rows),
         *(_text(f"{name}: {g['waiting']}") for name, g in groups.items() if g["waiting"]),
+        *(_text(f"Note: {notice}") for notice in status.get("notices", ())),
         "",
         _table((), wording.vitals(status).items()),
     ]
@@ -60,7 +60,8 @@ def listing(events: Sequence[Json]) -> RenderableType:
 def event_line(event: Json) -> Text:
     happened = f"{moment(event['at'])}  {printable(event['id'])}  {event['event']}  "
     news = event["event"] in ("opened", "updated")
-    said = [event["summary"], *(wording.explanation(event) if news else [wording.answer(event)])]
+    why = [*wording.explanation(event), *wording.routes(event)] if news else [wording.answer(event)]
+    said = [event["summary"], *why]
     return Text.assemble(happened, _severity(event), "  ", printable(" ".join(said).strip()))
 
 
@@ -84,14 +85,18 @@ def incident_text(stored: Json) -> list[RenderableType]:
         for rank, s in enumerate(latest["suspects"], 1)
     ]
     edges = [
-        (wording.link_change(edge), f"{edge['source']['channel']} -> {edge['target']['channel']}")
+        (
+            wording.link_change(edge),
+            f"{edge['source']['channel']} -> {edge['target']['channel']}",
+            wording.significance(edge),
+        )
         for edge in latest["edges"]
         if edge["change"] != "kept"
     ]
     remarks = [
         now[0] and wording.present(now[0]),
         *wording.explanation(latest),
-        *(f"It spread {wording.route(path)}." for path in latest.get("paths", ())[:_MOST_PATHS]),
+        *wording.routes(latest),
         wording.answer(latest),
         *map(wording.precedent, stored.get("similar", ())),
     ]
@@ -103,7 +108,9 @@ def incident_text(stored: Json) -> list[RenderableType]:
         "",
         _table(("Suspect", "Group", "Kind", "Confidence", "Observed", "Expected"), suspects),
         "",
-        _table(("Change", "Edge"), edges) if edges else "No edge was lost, gained or changed.",
+        _table(("Change", "Edge", "Test"), edges)
+        if edges
+        else "No edge was lost, gained or changed.",
         "",
         _table(("Time", "Event", "Severity", "First suspect"), history),
     ]

@@ -1,11 +1,12 @@
 """What is said of incidents and of the agent's state, in pages and terminals alike."""
 
-from collections.abc import Sequence
 from datetime import UTC, tzinfo
 
 from agent.incidents.events import Json, Kind
 from agent.live.view import GroupStatus, Status
 from agent.spelling import count, moment, number, percent, span, whole
+
+_MOST_PATHS = 5
 
 CHECKS: dict[Kind, str] = {
     "stuck sensor": "Its value has stopped moving. Check the sensor and whatever relays it.",
@@ -59,9 +60,17 @@ def explanation(event: Json) -> list[str]:
     return list(event.get("reasons", ()))
 
 
-def route(path: Sequence[Json]) -> str:
-    """How a fault has spread to one symptom."""
-    return " -> ".join(step["channel"] for step in path)
+def furthest_paths(event: Json) -> list[list[Json]]:
+    """The first few paths to its symptoms, but for those that are the start of another."""
+    paths = event.get("paths", ())
+    whole = [p for p in paths if not any(len(o) > len(p) and o[: len(p)] == p for o in paths)]
+    return whole[:_MOST_PATHS]
+
+
+def routes(event: Json) -> list[str]:
+    """How the fault has spread, a sentence for each path."""
+    steps = (" -> ".join(step["channel"] for step in path) for path in furthest_paths(event))
+    return [f"It spread {route}." for route in steps]
 
 
 def link_change(edge: Json) -> str:
@@ -70,6 +79,13 @@ def link_change(edge: Json) -> str:
     known = before is not None and after is not None and edge.get("detail") != "retimed"
     gains = f", gain {before:.3g} to {after:.3g}" if known else ""
     return f"{edge.get('detail') or edge['change']}{gains}"
+
+
+def significance(edge: Json) -> str:
+    """How likely so large a change of a link would be by chance, if that is known."""
+    if (p := edge.get("p_value")) is None:
+        return ""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
 def answer(event: Json) -> str:

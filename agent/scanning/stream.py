@@ -24,7 +24,7 @@ class RowStream:
 
     def __init__(self, channels: Sequence[str], plan: Plan, reference_rows: int = 0) -> None:
         self.ticks = TableTicks(plan.columns(channels), plan.steps)
-        self._unread = reference_rows
+        self._unread, self._told = reference_rows, frozenset(plan.reference.notices)
         self._leading: dict[str, list[Block]] = {}
         self._start(plan)
 
@@ -52,6 +52,16 @@ class RowStream:
             own = {group: last[group] for group in inline.engine.scope.groups if group in last}
             extend(outcome, inline.feed(own).outcome)
         return replace(outcome, verdicts=[])
+
+    def notices(self) -> list[str]:
+        """What training and judging have noticed so far, beyond what the plan came with."""
+        found = list(self.plan.reference.notices)
+        for inline in self.engines:
+            found += inline.notices
+            for group, notice in inline.noticed:
+                if notice not in found:
+                    found.append(f"{group}: {notice}" if len(self.ticks.columns) > 1 else notice)
+        return [notice for notice in dict.fromkeys(found) if notice not in self._told]
 
     def _start(self, plan: Plan) -> None:
         self.plan = plan

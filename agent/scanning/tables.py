@@ -29,7 +29,7 @@ class TableScan:
             raise InputError(
                 f"it has {len(table)} rows, fewer than the {reference_rows} reference rows"
             )
-        self.table, self._plan, self._step = table, plan, plan.untimed_step()
+        self.table, self._step = table, plan.untimed_step()
         self.notices = Notices(list(table.notices))
         self.notices.losses += table.losses
         self._compare(plan)
@@ -63,10 +63,8 @@ class TableScan:
                 notices.add(f"no graph was learnt, so each channel was watched alone: {why}")
             elif refusal:
                 notices.add(f"the last retraining kept the old model: {refusal}")
-            found = (*self.stream.plan.reference.notices, *inline.notices)
-            for notice in found:
-                if notice not in self._plan.reference.notices:
-                    notices.add(notice)
+        for notice in self.stream.notices():
+            notices.add(notice)
 
     def _compare(self, plan: Plan) -> None:
         """The table's columns and step with those of the groups and their references."""

@@ -4,6 +4,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,6 +12,7 @@ import agent
 from agent.cli import main
 from agent.scanning import files
 from agent.scanning.results import folder_names
+from tests.operated import mixer
 from tests.public_data import TEP_ONSET, needs_data, tep
 from tests.rig import until
 from tests.scanning.frames import during, later, plant
@@ -189,3 +191,13 @@ def test_other_processes_give_the_same_results_in_order(scan, monkeypatch, capsy
     assert lines("a") == lines("b")
     told = capsys.readouterr().out.splitlines()
     assert [line[:5] for line in told if line[0] != " "] == ["a.csv", "b.csv"]
+
+
+def test_fit_says_what_it_has_learnt(scan, capsys):
+    mixer(0, 1800).assign(hum=np.random.default_rng(1).normal(size=1800)).to_csv("mixer.csv")
+    assert fit("mixer.csv", "--out", "mixer.model") == 0
+    said = dict(line.split(":") for line in capsys.readouterr().out.splitlines() if ":" in line)
+    assert "setpoint" in said["  Set by people or programs, and so not judged"]
+    assert "running = 1" in said["  Modes"]
+    assert "drop" in said["  Explained well by other channels"]
+    assert said["  Not explained, and so judged by their own past"] == " hum."

@@ -56,9 +56,13 @@ class InlineSite:
 
     @classmethod
     def watching(cls, line, folder):
-        line.run(2000).to_csv(folder / "normal.csv")
-        group = {"name": "line", "topics": ["line"], "step": "1min", "reference": ["normal.csv"]}
-        return cls(Inline(folder, site="waterworks", groups=[group]))
+        return cls.taught(line.run(2000), "1min", folder)
+
+    @classmethod
+    def taught(cls, normal, step, folder, **detection):
+        normal.to_csv(folder / "normal.csv")
+        group = {"name": "line", "topics": ["line"], "step": step, "reference": ["normal.csv"]}
+        return cls(Inline(folder, site="waterworks", groups=[group], detection=detection))
 
     def play(self, *tables):
         rows = pd.concat(tables).round(4).to_dict("index")
@@ -82,6 +86,9 @@ class InlineSite:
 
     def graph(self):
         return self._model().edges()
+
+    def describe(self):
+        return self._model().describe()
 
     def act(self, action):
         with self._lock:

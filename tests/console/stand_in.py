@@ -25,7 +25,7 @@ def opened(id="first", names=("flow", "level", "valve"), group="pump", **changes
     ]
     edges = (
         Edge(Channel("supply", "pressure"), channels[0], "lost"),
-        Edge(channels[0], channels[-1], "changed"),
+        Edge(channels[0], channels[-1], "changed", "weakened", 0.09, 0.01, 1e-9),
         Edge(channels[0], Channel(group, "current"), "gained"),
     )
     times = {"onset": ONSET, "opened_at": ONSET + 3 * SECOND, "at": ONSET + 3 * SECOND}
@@ -35,6 +35,8 @@ def opened(id="first", names=("flow", "level", "valve"), group="pump", **changes
         summary=f"{names[0]} reads 14 where 10 was expected.",
         suspects=tuple(suspects),
         edges=edges,
+        reasons=(f"{names[0]} moves {names[-1]} less than it did.",),
+        paths=tuple(tuple(channels[:end]) for end in range(2, len(channels) + 1)),
     )
     return replace(event, **changes)
 
@@ -69,6 +71,7 @@ class StandIn:
         self.trends, self._trend_file = Trends(folder / "trends.db"), folder / "trends.db"
         self.store, self.incidents, self.incident = store, store.incidents, store.incident
         self.edges, self.actions, self.retrainings, self._latest = graph(12), [], 0, {}
+        self.described = []
         group = {"channels": 12, "samples": 900, "processed": 880, "lag": 0.25, "waiting": None}
         self.report = {
             "site": "works",
@@ -82,6 +85,7 @@ class StandIn:
             "model": {"version": 3, "age": 7260.0, "workers": 2},
             "drops": {"unreadable": 2},
             "problems": [],
+            "notices": [],
             "groups": {
                 "pump": {**group, "state": "watching", "progress": 1.0, "drops": {"late": 5}},
                 "supply": {**group, "state": "learning", "progress": 0.4, "drops": {}},
@@ -115,6 +119,9 @@ class StandIn:
 
     def graph(self):
         return self.edges
+
+    def describe(self):
+        return self.described
 
     def act(self, action):
         if action.incident not in self._latest or self._latest[action.incident].state == "closed":

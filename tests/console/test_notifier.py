@@ -54,6 +54,7 @@ def test_an_incident_is_told_once_grave_enough_when_it_worsens_and_when_it_ends(
         delivered(site)
     titles = [f"works, {state}: {MARKUP}: biased sensor" for state in ("major", "major", "closed")]
     assert [post["title"] for post in receiver.taken] == titles
+    assert "less than it did" in receiver.taken[0]["message"]
     assert receiver.taken[0]["message"].endswith("http://console/incidents/first")
 
 

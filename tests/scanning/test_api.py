@@ -1,10 +1,12 @@
 import doctest
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import agent
 import agent.api
+from tests.operated import mixer
 from tests.scanning.frames import during, later, plant
 
 
@@ -43,3 +45,32 @@ def test_rows_fed_one_by_one_get_the_verdicts_of_a_scan():
 def test_bad_input_names_its_cause(model, call, cause):
     with pytest.raises(agent.InputError, match=cause):
         call(model)
+
+
+def test_a_model_describes_its_channels_as_learnt_and_as_told():
+    normal = mixer(0, 1800)
+    normal["phase"] = np.random.default_rng(0).choice(
+        ["FILL", "MIX", "OFF"], 1800, p=[0.5, 0.497, 0.003]
+    )
+    told = [{"match": "flow", "unit": "l/s", "description": "Inlet"}]
+    forbidden = [{"source": "drop", "target": "*", "exists": False}]
+    with pytest.warns(UserWarning, match="text states"):
+        model = agent.fit(normal, channels=told, edges=forbidden)
+    known = model.describe()
+    assert list(known.role[["running", "phase", "flow"]]) == ["set", "state", "measurement"]
+    assert (known.unit["flow"], known.description["flow"]) == ("l/s", "Inlet")
+    assert known.explained["drop"] > 0.9 and "running = 1" in known.modes["flow"]
+    assert "drop" not in set(model.edges().source)
+
+
+def test_a_marker_for_no_data_is_warned_of_once(model):
+    rows = later(40)
+    rows.iloc[[10, 20], rows.columns.get_loc("flow")] = -9999
+    watcher = agent.Watcher(model)
+    for judge in (
+        lambda: agent.scan(rows, model),
+        lambda: [watcher.feed(time, row.to_dict()) for time, row in rows.iterrows()],
+    ):
+        with pytest.warns(UserWarning, match="-9999 in 'flow' is taken to mean") as warned:
+            judge()
+        assert len(warned) == 1

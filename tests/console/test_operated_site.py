@@ -1,0 +1,61 @@
+"""The console on the in-process agent, watching a site that has modes and setpoints."""
+
+import json
+import re
+from contextlib import closing
+
+import pytest
+
+from agent.config.console import Console
+from agent.console.server import ConsoleServer
+from agent.live.trending import mode_codes
+from tests.console.inline_site import InlineSite
+from tests.console.stand_in import MARKUP
+from tests.console.test_server import ask
+from tests.operated import SHIFT, mixer
+
+DAY = "2026-01-02"
+
+
+@pytest.fixture
+def site(tmp_path):
+    told = [{"match": "drop", "unit": "bar", "description": f"Across the sieve {MARKUP}"}]
+    with closing(InlineSite.taught(mixer(0, 5 * SHIFT), "10s", tmp_path, channels=told)) as site:
+        yield site
+
+
+@pytest.fixture
+def console(site, tmp_path):
+    with ConsoleServer(Console(port=0), tmp_path) as server:
+        server.show(site)
+        yield server
+
+
+def words(console, path):
+    return " ".join(re.sub("<[^>]*>", " ", ask(console.url, path).text.split("<main>")[1]).split())
+
+
+def test_a_channel_shows_its_band_modes_and_facts_and_is_found_by_them(site, console):
+    site.play(mixer(1, SHIFT, DAY))
+    trend = json.loads(ask(console.url, "/api/trend?group=line&channel=drop").text)
+    assert 0.004 < trend["band"][100] < 0.1
+    page = words(console, "/channel?group=line&channel=drop")
+    for part in ("sieve &lt;img", " bar ", "Role measurement", "running = 1", "running = 0"):
+        assert part in page
+    found = words(console, "/channels?find=sieve")
+    assert "1 channel found" in found and " drop " in found
+
+
+def test_each_of_a_channels_modes_has_a_code_of_its_own_in_any_order():
+    names = [f"recipe = {number}" for number in range(100)]
+    assert len(set(mode_codes(names).values())) == 100
+    assert mode_codes(names) == mode_codes(names[::-1])
+
+
+def test_what_is_noticed_in_the_data_stays_in_the_status_over_a_restart(site, console):
+    rows = mixer(1, 100, DAY)
+    rows.loc[rows.index[50], "warmth"] = -9999
+    site.play(rows)
+    site.restart()
+    assert site.status()["notices"] == ["line: -9999 in 'warmth' is taken to mean \"no data\""]
+    assert "is taken to mean" in words(console, "/")
