@@ -133,8 +133,10 @@ def _plan(
     from agent.config.detection import Detection
     from agent.config.loading import load_site
     from agent.config.section import parse_duration
+    from agent.config.xtce import with_parameter_facts
     from agent.engine.saving import SavedModel
     from agent.live.model_keys import with_model_settings
+    from agent.scanning.columns import TABLE
     from agent.scanning.plan import Plan
 
     step = None if choices.step is None else parse_duration(choices.step)
@@ -142,7 +144,10 @@ def _plan(
         raise InputError("--step must be longer than zero")
     if not choices.config:
         saved = SavedModel.load(model) if model else None
-        plan = Plan(choices.over(saved.settings if saved else Detection()), step=step)
+        settings = saved.settings if saved else Detection()
+        if options.xtce:
+            settings = with_parameter_facts(settings, {TABLE.name: options.xtce}, saved=True)
+        plan = Plan(choices.over(settings), step=step)
         plan = plan.from_file(saved) if saved else plan
     else:
         site = load_site(choices.config)

@@ -1,6 +1,6 @@
 """`[[detection.channels]]` and `[[detection.edges]]`: what engineers know. None is required."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import Literal, Self
 
@@ -58,6 +58,19 @@ def facts_of(channel: Channel, known: Sequence[ChannelFacts]) -> ChannelFacts:
             given = {key: getattr(more, key) for key in more.model_fields_set}
             facts = facts.model_copy(update=given)
     return facts
+
+
+def facts_of_each(channels: Iterable[Channel], known: Sequence[ChannelFacts]) -> list[ChannelFacts]:
+    """An XTCE gives a table for every channel, so they are looked up by their last level."""
+    places: dict[str | None, list[int]] = {}
+    for place, facts in enumerate(known):
+        level = facts.match.rpartition("/")[2]
+        places.setdefault(None if set(level) & set("*?[]") else level, []).append(place)
+    found = []
+    for channel in channels:
+        likely = places.get(None, []) + places.get(channel.name.rpartition("/")[2], [])
+        found.append(facts_of(channel, [known[place] for place in sorted(likely)]))
+    return found
 
 
 def edge_exists(source: Channel, target: Channel, known: Sequence[EdgeFact]) -> bool | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agent.blocks import Channel, Floats
-from agent.config.knowledge import facts_of
+from agent.config.knowledge import facts_of_each
 from agent.detecting.detector import Detector, Frame
 from agent.models.roles import Role
 
@@ -19,7 +19,7 @@ class HardLimits(Detector):
 
     def score(self, frame: Frame) -> Floats:
         if frame.channels is not self._channels:
-            facts = [facts_of(channel, self.settings.channels) for channel in frame.channels]
+            facts = facts_of_each(frame.channels, self.settings.channels)
             self._channels = frame.channels
             self._limits = np.array([[f.low for f in facts], [f.high for f in facts]], np.float64)
         low, high = self._limits

@@ -7,7 +7,7 @@ import numpy as np
 from agent.blocks import Block, Channel, Flags, Floats, Ints, State
 from agent.config.detection import Detection
 from agent.config.groups import Maintenance
-from agent.config.knowledge import facts_of
+from agent.config.knowledge import facts_of_each
 from agent.detecting.alarms import Alarms
 from agent.detecting.baseline import Baseline
 from agent.detecting.calibration import ticks_per_false_alarm
@@ -181,7 +181,7 @@ class Monitor:
         self._names = tuple(channel.name for channel in channels)
         self._named = frozenset(self._names)
 
-        facts = [facts_of(channel, self._settings.channels) for channel in columns]
+        facts = facts_of_each(columns, self._settings.channels)
         self._missing = {c: known.missing for c, known in enumerate(facts) if known.missing}
         self._roles = np.array([Role[(f.role or "measurement").upper()] for f in facts], np.int64)
         if self._model:

@@ -12,7 +12,7 @@ from agent.models.site import SiteModel
 from agent.storage import model_file
 from agent.storage.ticks import block_from_bytes, block_to_bytes
 
-_NOT_LEARNT = {"warmup", "retrain", "history", "standing_after", "refit"}
+_NOT_LEARNT = {"warmup", "retrain", "history", "standing_after", "refit", "channels"}
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,17 @@ class SavedModel:
         models = self.reference.model.groups if self.reference.model else {}
         kept = {new: models[old] for new, old in names.items() if old in models}
         read = {channel.group for model in kept.values() for channel in model.foreign}
-        ours, theirs = (s.model_dump(exclude=_NOT_LEARNT) for s in (settings, self.settings))
+        ours, theirs = map(_learnt_under, (settings, self.settings))
         if ours != theirs or not read <= renaming.keys() or len(renaming) < len(names):
             return Reference(blocks)
+        kept = {g: replace(model, facts=settings.channels) for g, model in kept.items()}
         return Reference(blocks, SiteModel(_renamed(kept, renaming)))
+
+
+def _learnt_under(settings: Detection) -> object:
+    """Units, descriptions and limits change no model."""
+    facts = [(f.match, f.role, f.missing) for f in settings.channels if f.role or f.missing]
+    return settings.model_dump(exclude=_NOT_LEARNT), facts
 
 
 def _renamed(thing: Any, names: Mapping[str, str]) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.blocks import Block, Channel, Flags, Floats, Ints, as_of
 from agent.config.detection import Detection
-from agent.config.knowledge import facts_of
+from agent.config.knowledge import facts_of_each
 from agent.learning.operation import find_operation
 from agent.learning.scales import profile
 from agent.models.mechanisms import SCALE
@@ -74,7 +74,7 @@ def tabulate(history: Sample, clock: Sequence[Block], settings: Detection) -> Ta
     step, times = clock[-1].step, np.concatenate([block.times for block in clock])
     columns, values = _aligned(history, clock, len(times))
     skipped = skipped_steps(times, None, step, settings.gap.ticks(step))
-    facts = [facts_of(column, settings.channels) for column in columns]
+    facts = facts_of_each(columns, settings.channels)
     blank_declared(values.T, {c: known.missing for c, known in enumerate(facts) if known.missing})
 
     scales, readable = np.zeros(len(columns), SCALE), np.zeros(len(columns), np.bool_)

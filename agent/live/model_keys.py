@@ -4,17 +4,20 @@ from pathlib import Path
 
 from agent.config.groups import Group
 from agent.config.site import Site
+from agent.config.xtce import with_parameter_facts
 from agent.errors import InputError
 from agent.storage import model_file
 
 
 def with_model_settings(site: Site) -> Site:
-    """A model's settings hold where `[detection]` gives none."""
-    for path in filter(None, (site.model, *(group.model for group in site.groups))):
-        saved = model_file.read(path, body=False)[0].settings
-        given = {key: getattr(site.detection, key) for key in site.detection.model_fields_set}
-        return site.model_copy(update={"detection": saved.model_copy(update=given)})
-    return site
+    """A model's settings, and an XTCE's units and limits, hold where `[detection]` gives none."""
+    settings = site.detection
+    if path := next(filter(None, (site.model, *(group.model for group in site.groups))), None):
+        given = {key: getattr(settings, key) for key in settings.model_fields_set}
+        settings = model_file.read(path, body=False)[0].settings.model_copy(update=given)
+    files = {group.name: group.xtce for group in site.groups if group.xtce}
+    saved = "channels" not in site.detection.model_fields_set
+    return site.model_copy(update={"detection": with_parameter_facts(settings, files, saved=saved)})
 
 
 def model_parts(site: Site, asset: str) -> dict[Path, dict[str, str]]:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from agent.blocks import Channel, State
-from agent.config.knowledge import ChannelFacts, facts_of
+from agent.config.knowledge import ChannelFacts, facts_of_each
 from agent.models.mechanisms import NEW_MODE, Form, Mechanisms
 from agent.models.migration import migrated_model
 from agent.models.roles import INPUTS, Role
@@ -90,8 +90,8 @@ class GroupModel:
         static = mechanisms.equations[mechanisms.equations["form"] >= Form.RESPONSE]
         np.maximum.at(explained, static["target"], static["explained"])
         described = []
-        for c, channel in enumerate(self.channels):
-            facts, role = facts_of(channel, self.facts), Role(mechanisms.scales["role"][c])
+        for c, facts in enumerate(facts_of_each(self.channels, self.facts)):
+            channel, role = self.channels[c], Role(mechanisms.scales["role"][c])
             seen = np.flatnonzero(~np.isnan(mechanisms.conditions["levels"][c, :, 0]))
             modes = tuple(self.mode_name(c, mode) for mode in seen.tolist())
             described.append(
