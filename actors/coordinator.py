@@ -16,9 +16,12 @@ from actors.process import start_actor
 from agent.config.site import Site
 from agent.engine.rescan import Finding
 from agent.engine.trainer import Attempt, Request
+from agent.errors import InputError
+from agent.incidents.events import Json
 from agent.learning import screening
 from agent.live import jobs
 from agent.live.asset import Rescan
+from agent.live.view import Period
 
 _Worker = tuple[str, int]  # node and process
 
@@ -63,6 +66,14 @@ class CoordinatorActor:
         """It has a thread of its own, so back-fill waits for no training."""
         _give_way()
         return jobs.judge(site, job)
+
+    def explain(self, site: Site, versions: dict[str, int], period: Period) -> Json | InputError:
+        """A refusal is returned, since Ray's dashboard would show a raised one as a failed task."""
+        _give_way()
+        try:
+            return jobs.explain(site, versions, period)
+        except InputError as refusal:
+            return refusal
 
     def _spread(
         self, workers: int, function: Callable[[Any], Any], work: Iterable[Any]

@@ -55,6 +55,9 @@ class DiagnosisActor:
     def retrain(self) -> InputError | None:
         return self._ask(lambda engines: engines.retrain(time.time_ns()))
 
+    def flush(self) -> InputError | None:
+        return self._ask(Engines.flush)
+
     def stop(self) -> None:
         self._stopping.set()
 

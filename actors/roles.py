@@ -89,8 +89,8 @@ class Supervisor(Generic[S]):
 
 def start_roles(
     site: Site, client_id: str, password: SecretStr | None
-) -> tuple[Supervisor[IntakeStatus], Supervisor[EngineStatus]]:
-    """The gateway and the diagnosis, which holds the other actors.
+) -> tuple[Supervisor[IntakeStatus], Supervisor[EngineStatus], Any]:
+    """The gateway, the diagnosis, which holds the other actors, and the coordinator.
 
     Those that use the state directory stay on this node. Groups go to any, and move if it dies.
     """
@@ -98,7 +98,7 @@ def start_roles(
     gateway = _actor(GatewayActor, "gateway", max_concurrency=2, **here).remote(
         str(site.mqtt.address)
     )
-    coordinator = _actor(CoordinatorActor, "coordinator", max_concurrency=2, **here).remote()
+    coordinator = _actor(CoordinatorActor, "coordinator", max_concurrency=3, **here).remote()
     # Ray puts an actor that asks for nothing at all on a node at random.
     spread = {"scheduling_strategy": "SPREAD", "memory": 1 << 20}
     groups = [
@@ -109,6 +109,7 @@ def start_roles(
     return (
         Supervisor("gateway", gateway, site, client_id, password),
         Supervisor("diagnosis", diagnosis, site, groups, coordinator),
+        coordinator,
     )
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import ray
-from ray.exceptions import RayError
+from ray.exceptions import GetTimeoutError, RayError
 
 from actors.cluster import Running
 from actors.gauges import Gauges
@@ -25,7 +25,7 @@ from agent.live.commands import obey
 from agent.live.models import SiteModels
 from agent.live.notices import Notices
 from agent.live.status import compose
-from agent.live.view import Status
+from agent.live.view import Period, Status, Unanswered
 from agent.models.site import Description
 from agent.storage.directory import StateDirectory
 from agent.storage.incidents import IncidentStore
@@ -38,6 +38,7 @@ _POLL_SECONDS = 0.01
 _STATUS_SECONDS = 0.5
 _PRUNE_SECONDS = 600
 _ACTION_SECONDS = 30
+_FLUSH_SECONDS = 10
 _MOST_COMMANDS = 100
 
 
@@ -59,7 +60,7 @@ class LiveSite:
         self._status = compose(site, None, None)
         password = site.mqtt.password()
         self._publisher = Publisher(site, f"{client_id}-out", password, store, self._status)
-        self._gateway, self._diagnosis = start_roles(site, client_id, password)
+        self._gateway, self._diagnosis, self._coordinator = start_roles(site, client_id, password)
         self._models, self._gauges = SiteModels(site), Gauges()
         self._notices, self._restarts = Notices(log), Restarts(cluster.logs)
         self._commands = ThreadPoolExecutor(1, "commands")
@@ -104,6 +105,21 @@ class LiveSite:
 
     def describe(self) -> list[Description]:
         return self._models.get(self._versions).describe()
+
+    def period(self, period: Period) -> Json:
+        try:
+            flush = self._diagnosis.actor.flush.options(name="store the history").remote()
+            if not (answer := ray.get(flush, timeout=_FLUSH_SECONDS)):
+                explain = self._coordinator.explain.options(name="explain a period")
+                call = explain.remote(self._site, self._versions, period)
+                answer = ray.get(call, timeout=_ACTION_SECONDS)
+        except GetTimeoutError:
+            raise Unanswered("it took too long: try again, or choose a shorter period") from None
+        except RayError as error:
+            raise Unanswered(f"it failed, so try again: {cause_of(error)!r}") from None
+        if isinstance(answer, InputError):
+            raise answer
+        return answer
 
     def act(self, action: Action) -> Json:
         self._ask(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from agent.errors import InputError
 
 if TYPE_CHECKING:
-    from agent.api import Model, Reading, Scan, Watcher, fit, scan
+    from agent.api import Model, Reading, Scan, Watcher, explain, fit, scan
     from agent.graphs.comparison import compare_graphs
     from agent.graphs.granger import granger_test
     from agent.graphs.learners import learn_graph
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError", "Model", "Reading", "Scan", "StreamingGGM", "Watcher", "adf", "compare_graphs",
-    "fit", "fit_ggm", "granger_test", "learn_graph", "scan", "solve",
+    "explain", "fit", "fit_ggm", "granger_test", "learn_graph", "scan", "solve",
 ]  # fmt: skip
 
 _METHODS = {

@@ -13,6 +13,7 @@ import pandas as pd
 from agent.blocks import SECOND
 from agent.config.detection import Detection, amended
 from agent.diagnosing.diagnosis import Verdict
+from agent.engine import periods
 from agent.engine.saving import SavedModel
 from agent.errors import InputError
 from agent.incidents.events import Event
@@ -20,9 +21,13 @@ from agent.models.site import Description
 from agent.reading.samples import Rows
 from agent.reading.tables import Table, from_frame
 from agent.reading.tables.sheets import listed
-from agent.scanning.plan import Plan, step_of
+from agent.scanning.plan import Plan, chunks, step_of
 from agent.scanning.stream import RowStream
 from agent.scanning.tables import TableScan
+from agent.storage.history import MemoryHistory
+from agent.storage.stretches import LATEST
+
+Time = datetime | str | float
 
 
 class Model:
@@ -128,6 +133,30 @@ def scan(frame: pd.DataFrame, model: Model | None = None, **settings: object) ->
     return Scan(scores, [event.to_json() for event in incidents.values()])
 
 
+def explain(
+    frame: pd.DataFrame, model: Model, start: Time | None = None, end: Time | None = None
+) -> dict[str, Any]:
+    """The `suspects` and changed `edges` of a period, incident or not, and its highest `score`.
+
+    Rows before `start` let the model's filters settle. Times are read as by `Watcher.feed`.
+    """
+    table, plan = _table(frame), model._plan
+    scanning, history = TableScan(table, plan), MemoryHistory(LATEST)
+    blocks = scanning.stream.ticks.whole(chunks(table, plan.untimed_step()))
+    for group, block in blocks.items():
+        history.insert(group, block)
+    try:
+        given = [
+            table.times[row] if t is None else _instant(t) for row, t in ((0, start), (-1, end))
+        ]
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"the period cannot be read: {error}") from None
+    first, last = scanning.on_ticks(np.array(given)).tolist()
+    assets = [(scope, plan.reference.of(scope.groups).model) for scope in plan.scopes]
+    _warn(scanning.notices.all)
+    return periods.explain(assets, history, first, last)
+
+
 class Watcher:
     """Judges rows one at a time, exactly as `scan` would.
 
@@ -140,17 +169,14 @@ class Watcher:
         self._stream: RowStream | None = None
         self._warned: list[str] = []
 
-    def feed(self, time: datetime | str | float, values: Mapping[str, float | None]) -> Reading:
+    def feed(self, time: Time, values: Mapping[str, float | None]) -> Reading:
         """A `time` without a zone is UTC, and a number is seconds since 1970."""
         channels = self._channels if self._stream else self._channels | dict.fromkeys(values)
         if unknown := [name for name in values if name not in channels]:
             raise InputError(f"{listed(unknown)}: neither in the model nor in the first row")
         try:
-            moment = pd.Timestamp(time, unit=None if isinstance(time, datetime | str) else "s")
             row = np.array([[values.get(name) for name in channels]], np.float64)
-            if moment is pd.NaT:
-                raise ValueError("it has no time")
-            times = np.array([moment.value])
+            times = np.array([_instant(time)])
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"the row at {time!r} cannot be read: {error}") from None
         if not self._stream:
@@ -169,6 +195,13 @@ def _prepared(model: Model | None, settings: dict[str, object]) -> Plan:
     if settings:
         raise InputError(f"a model keeps its settings: give {', '.join(settings)} to fit instead")
     return model._plan
+
+
+def _instant(time: Time) -> int:
+    moment = pd.Timestamp(time, unit=None if isinstance(time, datetime | str) else "s")
+    if moment is pd.NaT:
+        raise ValueError("it has no time")
+    return int(moment.value)
 
 
 def _table(frame: pd.DataFrame) -> Table:

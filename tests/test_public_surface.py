@@ -50,8 +50,8 @@ def commands(command, path="causewatch"):
 
 
 def routes():
-    viewing = Mock()
-    for route in (*Pages(viewing).routes(), *Api(viewing).routes()):
+    shared = Mock(), Mock()
+    for route in (*Pages(*shared).routes(), *Api(*shared).routes()):
         yield f"route {route.method} {route.path}"
 
 

@@ -16,7 +16,7 @@ from agent.errors import InputError
 
 COMMANDS = (
     "demo", "run", "check", "discover", "fit", "scan", "replay", "graph",
-    "status", "watch", "incidents", "acknowledge", "shelve", "accept",
+    "status", "watch", "incidents", "explain", "acknowledge", "shelve", "accept",
     "dismiss", "confirm", "undo", "retrain", "notify",
 )  # fmt: skip
 

@@ -21,6 +21,7 @@ _EXAMPLES = {
     "list": ("incidents list --find filter --severity major --from 2026-01-01",),
     "show": (f"incidents show {_ID} --config site.toml",),
     "export": ("incidents export --out incidents.csv --config site.toml",),
+    "explain": ("explain --from 2026-01-02T04:00 --to 2026-01-02T05:00 --config site.toml",),
     "acknowledge": (f"acknowledge {_ID} --config site.toml",),
     "shelve": (f"shelve {_ID} --for 8h --config site.toml",),
     "accept": (f"accept {_ID} --config site.toml",),

@@ -10,6 +10,7 @@ from agent.console.access import HEALTH_PATH
 from agent.console.channel_pages import USUAL_TICKS
 from agent.console.client import PAGE
 from agent.console.metrics import exposition
+from agent.console.period_pages import Periods
 from agent.console.viewing import Viewing
 from agent.incidents.events import iso
 from agent.live.commands import obey
@@ -23,8 +24,8 @@ _TREND_COLUMNS = ("observed", "expected", "band", "low", "high")
 class Api:
     """The status is in memory, so its routes answer however busy the pages are."""
 
-    def __init__(self, viewing: Viewing) -> None:
-        self._viewing = viewing
+    def __init__(self, viewing: Viewing, periods: Periods) -> None:
+        self._viewing, self._periods = viewing, periods
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -34,6 +35,7 @@ class Api:
             web.get("/api/incidents", self._viewing.handler(_incidents)),
             web.get("/api/incidents/{id}", self._viewing.handler(_incident)),
             web.get("/api/trend", self._viewing.handler(_trend)),
+            web.get("/api/period", self._viewing.handler(self._periods.as_json)),
             web.post("/api/commands", self._command),
         ]
 

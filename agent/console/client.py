@@ -56,6 +56,10 @@ class Client:
         except _NotFound:
             return None
 
+    def period(self, start: str, end: str, group: str) -> Json:
+        asked = {"from": start, "to": end, "group": group}
+        return self._ask(f"/api/period?{urlencode(asked, errors='replace')}")
+
     def command(self, **command: str) -> Json:
         """The incident's latest event, or nothing for a command that is about none."""
         return self._ask("/api/commands", command)

@@ -6,6 +6,7 @@ from aiohttp import web
 from agent.blocks import DAY, Channel
 from agent.console import current, query
 from agent.console.channel_pages import USUAL_TICKS, ChannelPages
+from agent.console.period_pages import Periods
 from agent.console.rendering import page
 from agent.console.viewing import Viewing
 from agent.incidents.events import SEVERITIES, Json, iso
@@ -24,8 +25,8 @@ _SCORE_POINTS, _FEWEST_POINTS, _ALL_POINTS = 500, 30, 3000
 
 
 class Pages:
-    def __init__(self, viewing: Viewing) -> None:
-        self._viewing = viewing
+    def __init__(self, viewing: Viewing, periods: Periods) -> None:
+        self._viewing, self._periods = viewing, periods
 
     def routes(self) -> list[web.RouteDef]:
         readers = {
@@ -34,6 +35,7 @@ class Pages:
             "/incidents.csv": _spreadsheet,
             "/incidents/{id}": _incident,
             "/incidents/{id}/report.html": _report,
+            "/period": self._periods.as_page,
             **ChannelPages().readers(),
         }
         return [web.get(path, self._viewing.handler(read)) for path, read in readers.items()]

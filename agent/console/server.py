@@ -17,6 +17,7 @@ from agent.console.access import guard
 from agent.console.api import Api
 from agent.console.exchange import read_token
 from agent.console.pages import Pages
+from agent.console.period_pages import Periods
 from agent.console.refusals import explain
 from agent.console.viewing import Viewing
 from agent.console.whereabouts import address_file, token_file
@@ -70,7 +71,8 @@ class ConsoleServer:
             middlewares=[explain, guard(self._token, exposed=self._settings.exposed)],
             client_max_size=_MOST_REQUEST_BYTES,
         )
-        app.add_routes([*Pages(self._viewing).routes(), *Api(self._viewing).routes()])
+        shared = self._viewing, Periods()
+        app.add_routes([*Pages(*shared).routes(), *Api(*shared).routes()])
         return app
 
 

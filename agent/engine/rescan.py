@@ -47,7 +47,7 @@ def rescan(
     for start, stop in _windows(history, spans):
         engine = InlineEngine(scope, Reference(model=model), frozen=True)
         found: dict[str, Finding] = {}
-        for blocks in _ticks(scope, history, start, stop):
+        for blocks in ticks_between(scope, history, start, stop):
             turn = engine.feed(blocks)
             for event in turn.outcome.events:
                 finding = found.setdefault(event.id, Finding(event.onset, event.opened_at, stop))
@@ -83,7 +83,9 @@ def _windows(history: History, spans: Sequence[LateSpan]) -> list[list[int]]:
     return windows
 
 
-def _ticks(scope: Scope, history: History, start: int, stop: int) -> Iterator[Mapping[str, Block]]:
+def ticks_between(
+    scope: Scope, history: History, start: int, stop: int
+) -> Iterator[Mapping[str, Block]]:
     """All groups' ticks, a bounded number at a time."""
     while start < stop:
         cut = min(stop, *(history.reach(group, start, _TICKS_AT_ONCE) for group in scope.groups))

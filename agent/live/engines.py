@@ -86,6 +86,10 @@ class Engines:
             asset.engine.retrain()
             self._commit(asset, now)
 
+    def flush(self) -> None:
+        """Let other processes read all of the history so far."""
+        self._history.flush()
+
     def status(self, now: int) -> EngineStatus:
         self._trends.flush(now)  # so that what is reported as processed can be looked at
         status = _together([asset.status(now) for asset in self._assets.values()])

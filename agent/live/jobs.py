@@ -1,6 +1,6 @@
 """What the coordinator does with the state directory."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -9,16 +9,20 @@ import numpy as np
 
 from agent.blocks import Block
 from agent.config.site import Site
+from agent.engine import periods
 from agent.engine.models import Models
 from agent.engine.rescan import Finding, rescan
 from agent.engine.saving import SavedModel
 from agent.engine.scope import Scope
 from agent.engine.trainer import Attempt, Reference, Request, retrain
+from agent.errors import InputError
+from agent.incidents.events import Json
 from agent.learning.screening import Spread
 from agent.live.asset import Rescan
 from agent.live.model_keys import model_parts, model_steps
 from agent.live.references import read_references, tidy
 from agent.live.silence import UsualGap
+from agent.live.view import Period
 from agent.storage.directory import StateDirectory
 from agent.storage.stored_history import StoredHistory
 
@@ -58,6 +62,19 @@ def judge(site: Site, job: Rescan) -> list[Finding]:
     model = Models(directory.models_of(job.asset)).get(job.version)
     with closing(StoredHistory(directory.history)) as history:
         return rescan(Scope.of(site, job.asset), model, history, job.spans)
+
+
+def explain(site: Site, versions: Mapping[str, int], period: Period) -> Json:
+    """By each asset's model of that version."""
+    directory = StateDirectory(site.state_dir)
+    assets = [g.asset for g in site.groups if period.group in ("", g.name)]
+    if not assets:
+        raise InputError(f"no group is called {period.group!r}")
+    if not (assets := [asset for asset in versions if asset in assets]):
+        raise InputError("there is no model yet to explain it by")
+    models = ((Scope.of(site, a), Models(directory.models_of(a)).get(versions[a])) for a in assets)
+    with closing(StoredHistory(directory.history)) as history:
+        return periods.explain(models, history, period.start, period.end)
 
 
 def _usual_gap(references: Iterable[Block]) -> int:

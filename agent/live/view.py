@@ -1,6 +1,6 @@
 """What the console and the terminal commands may see of a running site, and do to it."""
 
-from typing import TYPE_CHECKING, Literal, NotRequired, Protocol, TypedDict
+from typing import TYPE_CHECKING, Literal, NamedTuple, NotRequired, Protocol, TypedDict
 
 from agent.blocks import Channel
 from agent.incidents.events import Action, Json
@@ -55,6 +55,18 @@ class Status(TypedDict):
     restarts: NotRequired[dict[str, int]]  # by actor, since the agent started
 
 
+class Period(NamedTuple):
+    """A span to be explained, both ends included. A `group` confines that to its asset."""
+
+    start: int
+    end: int
+    group: str = ""
+
+
+class Unanswered(Exception):
+    """The site could not explain a period this time. Unlike a refusal, asking again may help."""
+
+
 class SiteView(Protocol):
     """Every method blocks, and may be called from any thread."""
 
@@ -79,6 +91,9 @@ class SiteView(Protocol):
 
     def describe(self) -> list["Description"]:
         """What the model knows of each of its channels."""
+
+    def period(self, period: Period) -> Json:
+        """Its `from`, `to`, `score`, `suspects` and `edges`. Raises `InputError`."""
 
     def act(self, action: Action) -> Json:
         """Store the action and return the incident's latest event. Raises `InputError`."""

@@ -27,7 +27,7 @@ _TEMPLATES = Path(__file__).with_name("templates")
 _FILTERS: tuple[Callable[..., object], ...] = (
     spelling.count, spelling.moment, spelling.number, spelling.percent, spelling.span,
     spelling.whole, wording.condition, wording.drops, wording.headline, wording.ranking,
-    wording.verdict, wording.vitals, wording.answer, wording.present,
+    wording.finding, wording.verdict, wording.vitals, wording.answer, wording.present,
     wording.group_state, wording.link_change, wording.significance, wording.furthest_paths,
     iso,
 )  # fmt: skip

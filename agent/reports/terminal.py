@@ -73,26 +73,6 @@ def incident_text(stored: Json) -> list[RenderableType]:
     events, now = stored["events"], stored.get("now") or [None]
     latest = events[-1]
     facts = f", {wording.condition(latest)}, onset {moment(latest['onset'])}"
-    suspects = [
-        (
-            f"{rank} {s['channel']}",
-            s["group"],
-            s["kind"],
-            percent(s["confidence"]),
-            number(s["observed"], s["expected"]),
-            number(s["expected"], s["observed"]),
-        )
-        for rank, s in enumerate(latest["suspects"], 1)
-    ]
-    edges = [
-        (
-            wording.link_change(edge),
-            f"{edge['source']['channel']} -> {edge['target']['channel']}",
-            wording.significance(edge),
-        )
-        for edge in latest["edges"]
-        if edge["change"] != "kept"
-    ]
     remarks = [
         now[0] and wording.present(now[0]),
         *wording.explanation(latest),
@@ -106,13 +86,44 @@ def incident_text(stored: Json) -> list[RenderableType]:
         _text(latest["summary"], "bold"),
         *map(_text, filter(None, remarks)),
         "",
+        *_evidence(latest),
+        "",
+        _table(("Time", "Event", "Severity", "First suspect"), history),
+    ]
+
+
+def period_text(period: Json) -> list[RenderableType]:
+    when = f"From {moment(period['from'])} to {moment(period['to'])}"
+    return [when, _text(wording.finding(period), "bold"), "", *_evidence(period)]
+
+
+def _evidence(found: Json) -> list[RenderableType]:
+    suspects = [
+        (
+            f"{rank} {s['channel']}",
+            s["group"],
+            s["kind"],
+            percent(s["confidence"]),
+            number(s["observed"], s["expected"]),
+            number(s["expected"], s["observed"]),
+        )
+        for rank, s in enumerate(found["suspects"], 1)
+    ]
+    edges = [
+        (
+            wording.link_change(edge),
+            f"{edge['source']['channel']} -> {edge['target']['channel']}",
+            wording.significance(edge),
+        )
+        for edge in found["edges"]
+        if edge["change"] != "kept"
+    ]
+    return [
         _table(("Suspect", "Group", "Kind", "Confidence", "Observed", "Expected"), suspects),
         "",
         _table(("Change", "Edge", "Test"), edges)
         if edges
         else "No edge was lost, gained or changed.",
-        "",
-        _table(("Time", "Event", "Severity", "First suspect"), history),
     ]
 
 

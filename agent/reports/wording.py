@@ -88,6 +88,14 @@ def significance(edge: Json) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
+def finding(period: Json) -> str:
+    """What asking about a period has shown."""
+    score = f"Its highest score is {period['score']:.2f}, where 1 is the alarm level."
+    if period["score"] < 1:
+        return f"{score} The suspects are merely the least normal channels."
+    return f"{score} The likeliest origin is {period['suspects'][0]['channel']}."
+
+
 def answer(event: Json) -> str:
     """What an operator has said of it, if anything."""
     if not (given := event.get("answer")):

@@ -6,6 +6,7 @@ import threading
 import numpy as np
 import pandas as pd
 
+from agent.live import jobs
 from agent.live.models import SiteModels
 from agent.storage.incidents import IncidentStore
 from agent.storage.trends import Trends
@@ -89,6 +90,12 @@ class InlineSite:
 
     def describe(self):
         return self._model().describe()
+
+    def period(self, period):
+        with self._lock:
+            self.agent.engines.flush()
+            versions = self.agent.engines.status(self.agent.now).versions
+        return jobs.explain(self.agent.site, versions, period)
 
     def act(self, action):
         with self._lock:

@@ -81,6 +81,12 @@ def test_a_live_fault_is_followed_acknowledged_and_still_so_after_a_restart(page
         expect(page.locator(".suspect .plot.wide .observed path").first).to_be_visible()
         expect(page.locator(".suspect .plot.wide").locator(".incident path")).to_be_visible()
 
+        page.get_by_role("link", name="Now").click()
+        page.get_by_role("link", name="Explain this period").click()
+        expect(page.locator(".suspect .name").first).to_have_text(MARKUP)
+        page.get_by_role("link", name="Now").click()
+        page.get_by_role("link", name=MARKUP).click()
+
         page.get_by_role("button", name="Acknowledge").click()
         give_token(page, (agent.state_dir / "console.token").read_text())
         expect(page.locator(".condition")).to_have_text("active, acknowledged")
@@ -116,8 +122,10 @@ def test_a_fault_is_looked_into_and_answered_and_its_note_shows_a_day_later(page
         site.play(line.run(45, clog=0.08))
         page.get_by_role("link", name="filter_dp").click()
         expect(page.locator(".summary")).to_contain_text("was expected")
+        expect(page.locator(".reasons li").first).to_contain_text("filter_dp")
         page.locator(".suspect").get_by_role("link", name="filter_dp").click()
         expect(page.locator(".plot.wide .incident path")).to_be_visible()
+        expect(page.locator(".plot.wide .band path")).to_be_visible()
         page.get_by_label("Another channel").fill("flow")
         page.get_by_role("button", name="Overlay").click()
         expect(page.locator(".plot.wide .overlay0 path")).to_be_visible()
@@ -128,6 +136,8 @@ def test_a_fault_is_looked_into_and_answered_and_its_note_shows_a_day_later(page
         page.mouse.move(box["x"] + box["width"], box["y"] + 50)
         page.mouse.up()
         page.wait_for_url("**/channel?*from=*")
+        page.get_by_role("link", name="Explain this period").click()
+        expect(page.get_by_role("heading", level=1)).to_contain_text("filter_dp")
 
         page.get_by_role("link", name="History").click()
         page.get_by_role("link", name="filter_dp").click()

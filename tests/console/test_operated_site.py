@@ -3,9 +3,13 @@
 import json
 import re
 from contextlib import closing
+from urllib.parse import urlencode
 
+import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from agent.cli import application
 from agent.config.console import Console
 from agent.console.server import ConsoleServer
 from agent.live.trending import mode_codes
@@ -59,3 +63,27 @@ def test_what_is_noticed_in_the_data_stays_in_the_status_over_a_restart(site, co
     site.restart()
     assert site.status()["notices"] == ["line: -9999 in 'warmth' is taken to mean \"no data\""]
     assert "is taken to mean" in words(console, "/")
+
+
+def test_any_period_is_explained_alike_in_json_a_page_and_the_terminal(site, console):
+    site.play(mixer(1, SHIFT, DAY, clog=np.where(np.arange(SHIFT) < 240, 1, 1.5)))
+    calm, clogged = (
+        {"from": f"{DAY}T{start}Z", "to": f"{DAY}T{end}Z"}
+        for start, end in (("00:10:00", "00:25:00"), ("00:35:00", "01:00:00"))
+    )
+    assert "Nothing abnormal" in words(console, f"/period?{urlencode(calm)}")
+    found = json.loads(ask(console.url, f"/api/period?{urlencode(clogged)}").text)
+    assert clogged.items() <= found.items() and found["score"] > 1
+    assert found["suspects"][0]["channel"] == "drop"
+    assert "likeliest origin is drop" in words(console, f"/period?{urlencode(clogged)}&group=line")
+    command = ["explain", "--url", console.url, "--from", clogged["from"], "--to", clogged["to"]]
+    assert "1 drop" in CliRunner().invoke(application(), command).output
+    assert json.loads(CliRunner().invoke(application(), [*command, "--json"]).output) == found
+    for asked, why in (
+        ({"from": DAY}, "give the period"),
+        ({"from": "2020-01-01", "to": "2020-01-02"}, "nothing to judge"),
+        (calm | {"group": "lane"}, "no group is called"),
+    ):
+        for path in ("/period", "/api/period"):
+            refusal = ask(console.url, f"{path}?{urlencode(asked)}")
+            assert refusal.status == 400 and why in refusal.text

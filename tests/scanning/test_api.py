@@ -38,6 +38,9 @@ def test_rows_fed_one_by_one_get_the_verdicts_of_a_scan():
         (lambda model: agent.scan([1, 2, 3]), "not a list"),
         (lambda model: agent.scan(later(9), model, lags=2), "give lags to fit"),
         (lambda model: agent.scan(later(9).add_prefix("x"), model), "shares no column"),
+        (lambda model: agent.explain(later(9), model, "noon?"), "cannot be read"),
+        (lambda model: agent.explain(later(9), model, 0, 1), "nothing to judge"),
+        (lambda model: agent.explain(later(9), model, 1, 0), "begin after its end"),
         (lambda model: agent.Watcher(model).feed("noon?", {"pump": 1}), "cannot be read"),
         (lambda model: agent.Watcher(model).feed(0, {"pump": "high"}), "cannot be read"),
     ],
@@ -74,3 +77,11 @@ def test_a_marker_for_no_data_is_warned_of_once(model):
         with pytest.warns(UserWarning, match="-9999 in 'flow' is taken to mean") as warned:
             judge()
         assert len(warned) == 1
+
+
+def test_a_period_is_explained_whether_or_not_it_is_abnormal(model):
+    rows = later(200, push={"flow": during(200, 120, 200, 3)})
+    assert agent.explain(rows, model, rows.index[20], rows.index[100])["score"] < 1
+    for period in ((rows.index[110], str(rows.index[180])), ()):
+        found = agent.explain(rows, model, *period)
+        assert found["score"] > 1 and found["suspects"][0]["channel"] == "flow"
