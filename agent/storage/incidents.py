@@ -106,13 +106,13 @@ class IncidentStore:
 
     def incident(self, id: str) -> Json | None:
         """Every revision of one incident, its exhibit, and the earlier ones that it resembles."""
-        query = "SELECT number, latest, exhibit FROM incidents WHERE id = ?"
-        for number, latest, exhibit in self._rows(query, id):
-            events = self._rows("SELECT event FROM events WHERE id = ? ORDER BY revision", id)
+        query = "SELECT number, exhibit FROM incidents WHERE id = ?"
+        for number, exhibit in self._rows(query, id):
+            events = self._events(id)
             return {
-                "events": [json.loads(text) for (text,) in events],
+                "events": events,
                 "exhibit": exhibit and json.loads(exhibit),
-                "similar": self._similar(number, json.loads(latest)),
+                "similar": self._similar(number, events),
             }
         return None
 
@@ -162,16 +162,21 @@ class IncidentStore:
             db.execute(orphans)
         return unsent
 
-    def _similar(self, number: int, event: Json) -> list[Json]:
+    def _events(self, id: str) -> list[Json]:
+        rows = self._rows("SELECT event FROM events WHERE id = ? ORDER BY revision", id)
+        return [json.loads(text) for (text,) in rows]
+
+    def _similar(self, number: int, events: list[Json]) -> list[Json]:
         """Those with an answer first, and then the newest."""
-        names = [suspect["channel"] for suspect in event.get("suspects", ())]
+        names = [suspect["channel"] for suspect in events[-1].get("suspects", ())]
         rows = self._rows(
             f"SELECT latest FROM incidents WHERE {_SUSPECT} IN ({', '.join('?' * len(names))}) "
             f"AND +number < ? ORDER BY {_ANSWER} IS NULL, +number DESC LIMIT ?",
             *(*names, number, _MOST_COMPARED),
         )
         earlier = (json.loads(text) for (text,) in rows)
-        return list(islice((e for e in earlier if are_alike(event, e)), _MOST_SIMILAR))
+        alike = (e for e in earlier if are_alike(events, self._events(e["id"])))
+        return list(islice(alike, _MOST_SIMILAR))
 
     def _rows(self, statement: str, *values: object) -> list[Any]:
         with self._lock, self._db as db:

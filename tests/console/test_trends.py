@@ -1,6 +1,7 @@
 """The trends, the search and the present readings, through the console."""
 
 import json
+from dataclasses import replace
 from urllib.parse import urlencode
 
 import numpy as np
@@ -96,3 +97,12 @@ def test_the_history_is_searched_alike_in_the_store_and_through_the_console(site
     for search, ids in searches.items():
         for records in (site.store, Client(lambda: (console.url, None))):
             assert [event["id"] for event in records.incidents(-1, search=search)] == ids
+
+
+def test_incidents_are_compared_at_their_height(site):
+    site.emit(event := opened("earlier"))
+    site.revise("earlier", "closed", suspects=[replace(event.suspects[0], observed=9.9)])
+    site.emit(opened("later"))
+    site.emit(opened("opposite", suspects=[replace(event.suspects[0], observed=5.0)]))
+    assert [like["id"] for like in site.incident("later")["similar"]] == ["earlier"]
+    assert site.incident("opposite")["similar"] == []
