@@ -117,6 +117,13 @@ class Monitor:
         self._alarms.settle(accepted)
         self._release(accepted)
 
+    def revoke(self, names: Iterable[str]) -> None:
+        """These channels were accepted by mistake, and are judged as they were trained."""
+        states = self._alarms.channels
+        revoked = np.isin(self._names, list(names)) & ~states["standing"]
+        self._charts.rebase(revoked, None, 0)
+        states["relearning"][revoked] = 0
+
     def state(self) -> State:
         modelled = {}
         if self._predictor and self._expectation:

@@ -16,6 +16,7 @@ class Barriers:
 
     models: list[tuple[int, int]] = field(default_factory=list)  # first offset, version
     accepts: list[tuple[int, str, str]] = field(default_factory=list)  # offset, group, channel
+    revocations: list[tuple[int, str, str]] = field(default_factory=list)  # of such acceptances
 
     @property
     def newest(self) -> int:
@@ -27,15 +28,19 @@ class Barriers:
     def accepted(self, group: str, start: int, stop: int) -> list[str]:
         return [name for at, owner, name in self.accepts if owner == group and start <= at < stop]
 
+    def revoked(self, group: str, start: int, stop: int) -> list[str]:
+        return [name for at, g, name in self.revocations if g == group and start <= at < stop]
+
     def after(self, offset: int) -> list[int]:
         """The later offsets at which something changes."""
-        offsets = [first for first, _ in self.models] + [at for at, _, _ in self.accepts]
+        offsets = [change[0] for change in (*self.models, *self.accepts, *self.revocations)]
         return [later for later in offsets if later > offset]
 
     def forget_before(self, offset: int) -> None:
         while len(self.models) > 1 and self.models[1][0] <= offset:
             del self.models[0]
         self.accepts = [accept for accept in self.accepts if accept[0] >= offset]
+        self.revocations = [undone for undone in self.revocations if undone[0] >= offset]
 
     def state(self) -> State:
         return vars(self)

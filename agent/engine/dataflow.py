@@ -87,6 +87,9 @@ class Dataflow:
     def accept(self, channels: Iterable[Channel]) -> None:
         self.barriers.accepts += [(self._unsent(), *channel) for channel in channels]
 
+    def revoke(self, channels: Iterable[Channel]) -> None:
+        self.barriers.revocations += [(self._unsent(), *channel) for channel in channels]
+
     def state(self) -> State:
         self.barriers.forget_before(min(offset for offset, _ in self._saved.values()))
         return {

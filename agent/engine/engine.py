@@ -1,11 +1,11 @@
 """The engine: ticks from a log in, verdicts and events out."""
 
 import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from agent.blocks import SECOND, Block, State
+from agent.blocks import SECOND, Block, Channel, State
 from agent.detecting.evidence import Evidence
 from agent.diagnosing.diagnosis import Outcome
 from agent.engine.barriers import NO_MODEL
@@ -146,6 +146,10 @@ class Engine:
         outcome = self._stage.diagnosis.act(action, now)
         self._flow.accept(outcome.accepted)
         return outcome
+
+    def revoke(self, channels: Iterable[Channel]) -> None:
+        """Undo the acceptance of these channels."""
+        self._flow.revoke(channels)
 
     def prune(self, now: int) -> Outcome:
         """Close the incidents of groups that are no longer in the scope."""

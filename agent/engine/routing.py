@@ -142,11 +142,12 @@ class Router:
             if swap := self._models.of_group(version, group):
                 self._route(group, swap)
         accepted = self._barriers.accepted(group, start, self.position)
-        if not (resume or swap or accepted or blocks or save):
+        revoked = self._barriers.revoked(group, start, self.position)
+        if not (resume or swap or accepted or revoked or blocks or save):
             return None
         routed = [(block, self._foreign(group, block)) for block in blocks]
         first, self._sent[group] = self._sent[group], self.position
-        return Work(group, first, self.position, resume, swap, accepted, routed, save)
+        return Work(group, first, self.position, resume, swap, accepted, revoked, routed, save)
 
     def _route(self, group: str, model: GroupModel | None) -> None:
         rows: dict[str, list[int]] = {}

@@ -38,6 +38,7 @@ class Work:
     resume: Resume | None
     swap: GroupModel | None
     accepted: list[str]
+    revoked: list[str]
     blocks: list[tuple[Block, Floats]]  # each with its (foreign channels, ticks)
     save: bool
 
@@ -83,6 +84,8 @@ class Scorer:
             log.info(text, work.group, len(work.swap.channels), len(work.swap.foreign))
         if work.accepted:
             group.monitor.accept(work.accepted)
+        if work.revoked:
+            group.monitor.revoke(work.revoked)
         evidence = [self._observe(work.group, group, *routed) for routed in work.blocks]
         return Scores(work.group, evidence, pack(group.monitor.state()) if work.save else None)
 

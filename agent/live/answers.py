@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from agent.blocks import State
+from agent.blocks import Channel, State
 from agent.detecting.evidence import Evidence
 from agent.errors import InputError
 from agent.incidents.events import Action, Json, iso
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _WORSE = 1.5  # times the largest deviation of the false alarm
 _MOST_REMEMBERED = 2000
+_MOST_ACCEPTED = 100
 _REVOKED = "Accepting it was undone. If the fault is still there, it opens a new incident."
 
 
@@ -34,6 +35,7 @@ class Effect:
     events: list[Json] = field(default_factory=list)
     passed_on: Action | None = None
     retrain: bool = False
+    revoked: list[Channel] = field(default_factory=list)  # no longer accepted as normal
 
 
 class Answers:
@@ -47,6 +49,7 @@ class Answers:
         self._false: dict[str, State] = state.get("false", {})  # what it looked like
         self._held: dict[str, Json] = state.get("held", {})  # its latest event, while it lasts
         self._learnt: dict[str, str] = state.get("learnt", {})  # the false alarm that it is like
+        self._accepted: dict[str, list[list[str]]] = state.get("accepted", {})  # its channels
 
     @property
     def faults(self) -> list[tuple[int, int]]:
@@ -62,6 +65,10 @@ class Answers:
         self._newest = max(
             (int(part.times[-1]) for part in evidence if len(part)), default=self._newest
         )
+
+    def note_accepted(self, id: str, channels: Iterable[Channel]) -> None:
+        self._accepted[id] = [list(channel) for channel in channels]
+        self._accepted = dict(list(self._accepted.items())[-_MOST_ACCEPTED:])
 
     def review(self, events: Iterable[Json]) -> list[Json]:
         """Those that are to be told, each with the answer that its incident has."""
@@ -104,7 +111,7 @@ class Answers:
                 if id not in self._held:
                     del table[id]
         tables = {"faults": self._faults, "false": self._false, "learnt": self._learnt}
-        return {"newest": self._newest, "held": self._held, **tables}
+        return {"newest": self._newest, "held": self._held, "accepted": self._accepted, **tables}
 
     def _hold(self, event: Json) -> bool:
         id = event["id"]
@@ -161,7 +168,8 @@ class Answers:
             self._faults[f"{known['id']} revoked"] = [nanoseconds(known["onset"]), self._newest]
             event = {"closed_at": known["at"], **known, "event": "undone", "summary": _REVOKED}
             event |= {"revision": known["revision"] + 1, "at": iso(now)}
-            return Effect([event], retrain=True)
+            revoked = [Channel(*channel) for channel in self._accepted.pop(known["id"], ())]
+            return Effect([event], retrain=True, revoked=revoked)
         changed = "acknowledged" if done == "acknowledged" else "shelved_until"
         restored = known | {changed: before[changed]}
         until = nanoseconds(restored["shelved_until"]) if restored["shelved_until"] else now

@@ -136,7 +136,10 @@ class Asset:
     def act(self, action: Action, now: int) -> None:
         effect = self._answers.act(action, now)
         if effect.passed_on and (live := self._reconciler.act(effect.passed_on, now)):
-            self._note(self.engine.act(live, now), now)
+            self._note(outcome := self.engine.act(live, now), now)
+            if outcome.accepted:
+                self._answers.note_accepted(action.incident, outcome.accepted)
+        self.engine.revoke(effect.revoked)
         self._review()
         self._reconciler.events += effect.events
         if effect.retrain:

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from agent.cli import application
 from agent.config.console import Console
 from agent.console.server import ConsoleServer
+from agent.incidents.events import Action
 from agent.live.trending import mode_codes
 from tests.console.inline_site import InlineSite
 from tests.console.stand_in import MARKUP
@@ -87,3 +88,18 @@ def test_any_period_is_explained_alike_in_json_a_page_and_the_terminal(site, con
         for path in ("/period", "/api/period"):
             refusal = ask(console.url, f"{path}?{urlencode(asked)}")
             assert refusal.status == 400 and why in refusal.text
+
+
+def test_an_accepted_clog_holds_at_other_setpoints_and_hides_no_new_fault(site):
+    ticks = np.arange(6 * SHIFT)
+    rows = mixer(1, len(ticks), DAY, clog=np.where(ticks < 60, 1, 1.5))
+    site.play(rows[:120])
+    [clog] = site.incidents(-1)
+    accepted = site.act(Action("accept", clog["id"]))
+    site.play(rows[120 : 2 * SHIFT])
+    site.retrain()
+    site.restart()
+    site.play(rows[2 * SHIFT : 5 * SHIFT + 100])
+    assert site.incidents(-1) == [accepted]
+    site.play(rows[5 * SHIFT + 100 :][:60].eval("drop = 2 * drop"))
+    assert site.incidents(1, open_only=True)[0]["suspects"][0]["channel"] == "drop"
