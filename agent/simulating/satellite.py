@@ -3,9 +3,10 @@
     sun ─► array ─────────────► battery ◄── load ◄─┬─ radio ─► amplifier temperature
      └───► panel temperature ─► deck temperature   │
     pointing error ──► wheel speed ─► wheel current ┴► wheel temperature
+    tracking (commanded) ──┘
 
-The drag raises the wheel's current. Load, battery and temperatures follow, in other groups, and a
-limit check would raise an alarm on each of them.
+Tracking a target spins the wheel up, and the drag makes each rpm cost more current. Either way
+load, battery and temperatures follow, and a limit check could not tell the two apart.
 """
 
 import math
@@ -22,17 +23,17 @@ Telemetry = dict[str, dict[str, float]]
 
 
 class Satellite:
-    """Set `dragging` to start the fault.
+    """Set `tracking` to command that mode, and `dragging` to start the fault.
 
     >>> sorted(Satellite(seed=1).tick())
     ['attitude', 'power', 'thermal']
     """
 
     def __init__(self, seed: int) -> None:
-        self.dragging = False
+        self.tracking = self.dragging = False
         self._random = np.random.default_rng(seed)
         self._ticks = 0
-        self._error, self._speed = 0.0, 2400.0  # degrees, rpm
+        self._error, self._speed, self._current = 0.0, 2400.0, 0.24  # degrees, rpm, amperes
         self._radio, self._charge = 0.6, 0.8  # amperes, share of a full battery
         self._heat = {"panel": 15.0, "deck": 18.0, "wheel": 30.0, "amplifier": 33.0}  # °C
 
@@ -41,24 +42,24 @@ class Satellite:
         phase = 2 * math.pi * self._ticks / ORBIT
         self._ticks += 1
         sun = 0.55 + 0.45 * math.sin(phase)  # a dawn-dusk orbit: the angle changes, with no eclipse
-        attitude = self._attitude()
-        power = self._power(sun, attitude["wheel_current"])
+        wheel = self._current  # each effect shows a tick after its cause
         return {
-            "attitude": attitude,
-            "power": power,
-            "thermal": self._thermal(sun, attitude["wheel_current"]),
+            "attitude": self._attitude(),
+            "power": self._power(sun, wheel),
+            "thermal": self._thermal(sun, wheel),
         }
 
     def _attitude(self) -> dict[str, float]:
-        torque = 120 * self._error - 0.1 * (self._speed - 2400)
-        self._speed += torque + self._noise(3)
+        friction = 2e-4 if self.dragging else 1e-4
+        self._current = friction * self._speed + self._noise(0.02)
+        commanded = 3600 if self.tracking else 2400
+        self._speed += 2000 * self._error + 0.3 * (commanded - self._speed) + self._noise(10)
         self._error = 0.7 * self._error + self._noise(0.05)
-        friction = 1.45e-4 if self.dragging else 1e-4
-        current = friction * self._speed + 0.002 * torque + self._noise(0.008)
         return {
             "pointing_error": self._read(self._error, 0.004),
             "wheel_speed": self._read(self._speed, 0.5),
-            "wheel_current": self._read(current, 0.001),
+            "wheel_current": self._read(self._current, 0.001),
+            "tracking": float(self.tracking),
         }
 
     def _power(self, sun: float, wheel: float) -> dict[str, float]:

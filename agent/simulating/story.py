@@ -1,4 +1,4 @@
-"""The demo, step by step: learn, watch a calm pass, break the wheel, and show the incident."""
+"""The demo, step by step: learn, change the mode, break the wheel, and show the incident."""
 
 import time
 from collections.abc import Iterator
@@ -8,7 +8,8 @@ from typing import Protocol
 from agent.incidents.events import Json, iso
 from agent.live.view import SiteView
 from agent.reports.terminal import incident_text, show
-from agent.simulating.scenario import CALM_TICKS, Scenario
+from agent.simulating.satellite import STEP
+from agent.simulating.scenario import CALM_TICKS, COMMAND_TICKS, Scenario
 from agent.spelling import count, moment
 
 _FAULT_TICKS = 35
@@ -54,12 +55,16 @@ class Story:
         channels = sum(group["channels"] for group in groups.values())
         links, incidents = len(self._view.graph()), len(self._view.incidents(-1))
         _say(f"Found {count(links, 'link')} among {channels} channels in {', '.join(groups)}.")
-        _say(f"Watched {CALM_TICKS} healthy ticks on MQTT: {count(incidents, 'incident')}.")
+        _say(
+            f"At {moment(iso(self._onset - COMMAND_TICKS * STEP))} it is commanded to track a "
+            "target.\nWheel speed, current, load and temperature all rise, as they should: "
+            f"{count(incidents, 'incident')}."
+        )
 
     def _fault(self) -> Iterator[None]:
         _say(
             f"At {moment(iso(self._onset))} the reaction wheel's bearing starts to drag.\n"
-            "Load, battery and temperatures follow. The agent is not told. It publishes:"
+            "Current, load and temperature rise again. The agent is not told. It publishes:"
         )
         yield from self._fly(_FAULT_TICKS)
         for latest in reversed(self._view.incidents(-1)):

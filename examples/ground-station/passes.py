@@ -28,8 +28,9 @@ def packet(apid, count, seconds, body):
 def packets(tick, frame):
     seconds = (START - EPOCH).total_seconds() + STEP_SECONDS * tick
     counts = [round((celsius + 100) / 0.005) for celsius in frame["thermal"].values()]
+    attitude = [frame["attitude"][n] for n in ("pointing_error", "wheel_speed", "wheel_current")]
     return [
-        packet(100, tick, seconds, struct.pack(">B3f", POINTING, *frame["attitude"].values())),
+        packet(100, tick, seconds, struct.pack(">B3f", POINTING, *attitude)),
         packet(101, tick, seconds, struct.pack(">5f", *frame["power"].values())),
         packet(102, tick, seconds, struct.pack(">4H", *counts)),
     ]
