@@ -54,7 +54,8 @@ class Flatline(Detector):
             neighbours = np.minimum(np.maximum(runs[:-2], runs[2:]), _BORROWED_TICKS)
             runs = np.maximum(np.maximum(runs[1:-1], neighbours), 2 * np.median(lengths))
             directions = np.sign(np.diff(shares))
-            if np.count_nonzero(np.diff(directions[directions != 0])) < _NOISY * len(shares):
+            turns = np.count_nonzero(np.diff(directions[directions != 0]))
+            if turns < _NOISY * len(shares) and lengths.any():  # unless it has never rested
                 runs = np.maximum(runs, _RESTFUL_SHARE * len(lengths))
             memory["runs"][c] = np.where(runs > _RESTFUL_SHARE * len(lengths), 1 << 28, runs)
         return memory
