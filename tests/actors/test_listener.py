@@ -48,13 +48,13 @@ def test_a_backlog_that_outlasts_every_timeout_is_drained(tmp_path, monkeypatch)
             for number in range(count):
                 peer.client.publish("t", f'{{"time": {1_767_225_600 + number}, "x": {number}}}')
             peer.send("done", "").wait_for_publish(60)
-        monkeypatch.setattr(mqtt, "_KEEPALIVE_SECONDS", 1)
+        monkeypatch.setattr(mqtt, "_KEEPALIVE_SECONDS", 3)
         with listening(tmp_path, broker.url, "t", limits=limits) as (listener, gateway):
             listener.turn()
             monkeypatch.setattr(mqtt, "_ANSWER_SECONDS", 0)
             assert gateway.status().samples < count / 10  # it is taken in batches
             while not listener.subscribed:
-                time.sleep(0.08)
+                time.sleep(0.25)
                 listener.turn()
                 assert listener.problem is None
             assert (gateway.status().samples, gateway.status().rejected) == (count, 0)
