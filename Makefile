@@ -24,7 +24,7 @@ lint: .venv/installed-test
 
 bench: .venv/installed-test
 	$(INSTALL) '.[bench]'
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(ROWS)
 
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --extra test --extra bench \
@@ -35,6 +35,7 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) .
+	$(BIN)/python -m agent.precompile
 	@touch $@
 
 .venv/installed-test: pyproject.toml requirements.lock | $(BIN)/python

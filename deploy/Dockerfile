@@ -18,6 +18,8 @@ COPY --from=build /opt/causewatch /opt/causewatch
 # KubeRay starts Ray in a login shell, which resets PATH.
 RUN ln -s /opt/causewatch/bin/causewatch /opt/causewatch/bin/ray /usr/local/bin/
 USER 10001
+# Into the user's home, which a new volume starts from.
+RUN ["/opt/causewatch/bin/python", "-m", "agent.precompile"]
 VOLUME /var/lib/causewatch
 HEALTHCHECK --start-period=2m CMD ["causewatch", "status", "--config", "/etc/causewatch/site.toml"]
 ENTRYPOINT ["causewatch"]
