@@ -1,7 +1,9 @@
 """The engine's executor on Ray: scoring in the group actors, training in the coordinator."""
 
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from typing import Any
 
 import ray
@@ -10,8 +12,11 @@ from actors.copies import Copy
 from agent.config.site import Site
 from agent.engine.rescan import Finding
 from agent.engine.scoring import Scores, Work
+from agent.engine.threads import repeating
 from agent.engine.trainer import Attempt, Request
 from agent.live.asset import Rescan
+
+_LONG_SECONDS = 0.25
 
 
 class RayExecutor:
@@ -34,6 +39,9 @@ class RayExecutor:
 
     def restart(self, scorer: int | None) -> None:
         ray.kill(self._coordinator if scorer is None else self._groups[scorer], no_restart=False)
+
+    def meanwhile(self, job: Callable[[int], None]) -> AbstractContextManager[None]:
+        return repeating(lambda: job(time.time_ns()), _LONG_SECONDS)
 
     def _call(self, method: Any, *arguments: object) -> Future[Any]:
         future = method.remote(*map(Copy, arguments)).future()

@@ -72,7 +72,7 @@ class Engine:
         self._swapped_at, self._workers = state.get("model", (now, 0))
         recall = (lambda: recalled(diagnosis, stored(diagnosis))) if storage.checkpoint else None
         self._stage = DiagnosisStage(scope, self._models, recall)
-        self._matching = Matching()
+        self._matching, self._meanwhile = Matching(), executor.meanwhile
         self.schedules, self.drops = self._retraining.schedules, self._flow.drops
         if self.model is None and (versions := self._models.versions()):
             whole = next((v for v in reversed(versions) if self._models.get(v)), None)
@@ -119,9 +119,7 @@ class Engine:
         if turn.attempt and turn.attempt.version is not None:
             self._flow.swap(turn.attempt.version)
             self._swapped_at, self._workers = now, turn.attempt.workers
-        # With references, the first rows are worth the wait for the first model.
-        if self.version != NO_MODEL or not self._retraining.references_unlearnt:
-            self._flow.dispatch(now)
+        self._dispatch(now)
         for merged in self._flow.merged(now):
             for group, block in (*merged.ticks, *merged.late):
                 self._history.insert(group, block)
@@ -129,7 +127,8 @@ class Engine:
                 self._retraining.advance(group, block.times, block.step)
             turn.late += merged.late
             if merged.evidence:
-                self._diagnose(merged.evidence, merged.version, turn)
+                with self._meanwhile(self._dispatch):
+                    self._diagnose(merged.evidence, merged.version, turn)
         if turn.late:  # unlike other ticks, these do not come again after a restart
             self._history.flush()
         extend(turn.outcome, self._stage.diagnosis.wake(now))
@@ -207,6 +206,11 @@ class Engine:
             dict(self.drops),
             groups,
         )
+
+    def _dispatch(self, now: int) -> None:
+        # With references, the first rows are worth the wait for the first model.
+        if self.version != NO_MODEL or not self._retraining.references_unlearnt:
+            self._flow.dispatch(now)
 
     def _diagnose(self, evidence: list[Evidence], version: int, turn: Turn) -> None:
         for part in evidence:

@@ -1,6 +1,8 @@
 """Where the engine's scoring and training run."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from typing import Protocol, TypeVar
 
 from agent.engine.scoring import Scores, Work
@@ -20,6 +22,9 @@ class Executor(Protocol):
 
     def restart(self, scorer: int | None) -> None:
         """End a scorer, or with None the trainer, because it has missed its deadline."""
+
+    def meanwhile(self, job: Callable[[int], None]) -> AbstractContextManager[None]:
+        """If what is done inside takes long, call `job` with the time, again and again."""
 
 
 def completed(result: T) -> Future[T]:

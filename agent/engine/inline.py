@@ -1,7 +1,8 @@
 """The engine in one thread, with nothing on disk: what `scan` and the Python API drive."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from agent.engine.executor import completed
 from agent.engine.models import Models
 from agent.engine.scope import Scope
 from agent.engine.scoring import Scorer, Scores, Work
+from agent.engine.threads import threaded
 from agent.engine.trainer import Attempt, Reference, Request, retrain
 from agent.storage.history import MemoryHistory
 from agent.storage.stretches import LATEST
@@ -31,10 +33,13 @@ class InlineExecutor:
 
     def train(self, request: Request) -> Future[Attempt]:
         history, models = self._storage.history, self._storage.models
-        return completed(retrain(self._scope, request, self._reference, history, models))
+        return completed(retrain(self._scope, request, self._reference, history, models, threaded))
 
     def restart(self, scorer: int | None) -> None:
         """No job is ever left running."""
+
+    def meanwhile(self, job: Callable[[int], None]) -> AbstractContextManager[None]:
+        return nullcontext()
 
 
 class InlineEngine:

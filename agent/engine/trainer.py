@@ -11,6 +11,7 @@ from agent.engine.barriers import NO_MODEL
 from agent.engine.models import Models
 from agent.engine.sampling import Sample, draw
 from agent.engine.scope import Scope
+from agent.engine.threads import threaded
 from agent.errors import InputError
 from agent.incidents.policy import Exclusions
 from agent.learning.screening import Spread
@@ -33,7 +34,7 @@ class Reference:
         sample, notices = draw(
             scope.settings, scope.groups, blocks, MemoryHistory(), Exclusions().learnable
         )
-        model = _train(scope, sample, None, map)
+        model = _train(scope, sample, None, threaded)
         return cls(sample, model, (*notices, *model.notices))
 
     @classmethod

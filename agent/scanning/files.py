@@ -1,7 +1,6 @@
 """Scanning files into folders of results, on all cores."""
 
 import multiprocessing
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +15,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from agent.config.tables import TableOptions
+from agent.engine.threads import cores
 from agent.errors import InputError
 from agent.reading.tables import open_table
 from agent.scanning.plan import Plan
@@ -93,8 +93,7 @@ def scan_files(
             while waiting:
                 work(partial(_ask, ours))
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    for _ in range(min(cores or 1, len(jobs)) - 1):
+    for _ in range(min(cores(), len(jobs)) - 1):
         threading.Thread(target=assist, daemon=True).start()
     try:
         for result in results:

@@ -2,7 +2,7 @@
 
 import pickle
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 from agent.blocks import SECOND
 from agent.config.site import Site
@@ -69,6 +69,9 @@ class Executor:
 
     def rescan(self, job):
         return answered(lambda copy: jobs.judge(self._site, copy), job)
+
+    def meanwhile(self, job):
+        return nullcontext()
 
     def finish_training(self):
         request, future = self.trainings[-1]

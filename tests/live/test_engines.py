@@ -1,15 +1,19 @@
 import random
 import sqlite3
+import threading
 from contextlib import closing
 
 import pandas as pd
 import pytest
 
 from agent.blocks import SECOND
+from agent.engine.diagnosing import DiagnosisStage
 from agent.engine.models import Models
+from agent.engine.threads import repeating
 from agent.errors import InputError
 from agent.incidents.events import Action
 from agent.storage.incidents import IncidentStore
+from tests.live.inline import Executor
 
 
 def two_faults(plant):
@@ -82,6 +86,35 @@ def test_a_slow_group_lags_alone_and_catches_up(start):
     agent.actors[0].resume()
     agent.settle()
     assert (agent.status["processed"], agent.status["problems"]) == (120 * 12, [])
+
+
+def test_a_long_diagnosis_holds_up_no_scoring(start, monkeypatch):
+    plant, agent = start()
+    monkeypatch.setattr(
+        Executor, "meanwhile", lambda _, job: repeating(lambda: job(agent.now), 0.01)
+    )
+    agent.restart()
+    agent.play(plant.messages(plant.run(10)))
+    take, score, scored = DiagnosisStage.take, agent.executor.score, threading.Semaphore(0)
+
+    def noted(scorer, work):
+        scored.release()
+        return score(scorer, work)
+
+    def slow(stage, evidence, version):
+        """It ends only when every scorer has been sent three more rounds."""
+        monkeypatch.setattr(DiagnosisStage, "take", take)
+        agent.executor.score = noted
+        for _ in range(3):
+            messages = [(*message, False) for message in plant.messages(plant.run(5))]
+            agent.gateway.receive(messages, agent.now, lambda: None)
+            agent.gateway.advance(agent.now)
+            assert all(scored.acquire(timeout=60) for _ in agent.actors)
+        return take(stage, evidence, version)
+
+    monkeypatch.setattr(DiagnosisStage, "take", slow)
+    agent.play(plant.messages(plant.run(5)))
+    assert (agent.status["processed"], agent.status["drops"]) == (30 * 12, {})
 
 
 def test_an_action_survives_a_crash_and_a_shelving_ends_on_time(faulty):

@@ -1,0 +1,45 @@
+"""Work on other threads. Kernels and BLAS release the interpreter's lock, so it runs at once."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+_MOST_THREADS = 4  # more would mostly wait for that lock
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def threaded(function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
+    """Like `map`. Only one job waits for a thread, which bounds the memory."""
+    threads, flight = min(cores(), _MOST_THREADS), deque[Future[Any]]()
+    with ThreadPoolExecutor(threads) as pool:
+        for job in jobs:
+            flight.append(pool.submit(function, job))
+            if len(flight) > threads:
+                yield flight.popleft().result()
+        while flight:
+            yield flight.popleft().result()
+
+
+@contextmanager
+def repeating(job: Callable[[], None], seconds: float) -> Iterator[None]:
+    """Call `job` every so many seconds until the block ends, and then raise what it has raised."""
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(seconds):
+            job()
+
+    with ThreadPoolExecutor(1) as pool:
+        calls = pool.submit(repeat)
+        try:
+            yield
+        finally:
+            ended.set()
+    calls.result()
