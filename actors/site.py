@@ -106,6 +106,9 @@ class LiveSite:
     def describe(self) -> list[Description]:
         return self._models.get(self._versions).describe()
 
+    def words(self) -> list[str]:
+        return intake.words if (intake := self._gateway.status) else []
+
     def period(self, period: Period) -> Json:
         try:
             flush = self._diagnosis.actor.flush.options(name="store the history").remote()

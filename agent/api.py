@@ -62,12 +62,7 @@ class Model:
 
         `explained` is the share of its variance that other channels explain, on held-out data.
         """
-        described = model.describe() if (model := self._plan.reference.model) else []
-        units = self._plan.units
-        rows = [
-            vars(c) | {"channel": c.channel.name, "unit": c.unit or units.get(c.channel.name, "")}
-            for c in described
-        ]
+        rows = [vars(known) | {"channel": known.channel.name} for known in self._plan.describe()]
         return pd.DataFrame(rows, columns=[f.name for f in fields(Description)]).set_index(
             "channel"
         )

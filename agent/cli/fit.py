@@ -32,6 +32,6 @@ def fit(
     plan.save(out)
     from agent.reports.learnt import learnt
 
-    for line in learnt(plan.reference.model):
+    for line in learnt(plan.reference.model, plan.describe()):
         print(printable(line))
     print(printable(f"The model is in {out}."))

@@ -69,7 +69,8 @@ class ChannelPages:
             "rows": _ROWS,
             "described": learnt.described,
         }
-        return page(request, "channels.html", status, readings=readings, **listing)
+        words = view.words()
+        return page(request, "channels.html", status, readings=readings, words=words, **listing)
 
     def _channel(self, view: SiteView, request: web.Request) -> web.Response:
         learnt = self._learnt(view, status := view.status())
@@ -85,7 +86,7 @@ class ChannelPages:
             "network": learnt.network,
             "now": reading(trends, channel),
         }
-        content["known"] = known
+        content |= {"known": known, "words": view.words()}
         if recent is None or kept is None:
             return page(request, "channel.html", status, plot=None, **content)
         span = query.span(request, kept, int(recent.times[0]) if len(recent) else kept[0])

@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from agent.console import query
 from agent.live.view import Status
+from agent.reading.states import worded
 from agent.reports.page import digest, environment
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -43,6 +44,7 @@ def _templates() -> Environment:
     templates = environment(_TEMPLATES)
     scripts = (path.read_text("utf-8") for path in sorted(_TEMPLATES.glob("*.js"), reverse=True))
     script = Markup("\n".join(scripts))
+    templates.filters["worded"] = worded
     templates.globals |= {
         "script": script,
         "policy": f"{templates.globals['policy']}; script-src {digest(script)}; "

@@ -33,7 +33,8 @@ class Barriers:
 
     def after(self, offset: int) -> list[int]:
         """The later offsets at which something changes."""
-        offsets = [change[0] for change in (*self.models, *self.accepts, *self.revocations)]
+        offsets = [first for first, _ in self.models]
+        offsets += [at for at, _, _ in self.accepts + self.revocations]
         return [later for later in offsets if later > offset]
 
     def forget_before(self, offset: int) -> None:

@@ -21,6 +21,7 @@ class SavedModel:
     reference: Reference
     assets: Mapping[str, str]  # by group
     units: Mapping[str, str] = field(default_factory=dict)  # by column, where the files gave them
+    words: tuple[str, ...] = ()  # of their text states
 
     def save(self, path: Path) -> None:
         assert self.reference.model
@@ -31,7 +32,8 @@ class SavedModel:
             "units": dict(self.units),
         }
         sample = {group: list(map(block_to_bytes, parts)) for group, parts in blocks.items()}
-        model_file.write(path, header, {"model": self.reference.model.state(), "sample": sample})
+        body = {"model": self.reference.model.state(), "sample": sample, "words": list(self.words)}
+        model_file.write(path, header, body)
 
     @classmethod
     def load(cls, path: Path) -> "SavedModel":
@@ -40,10 +42,11 @@ class SavedModel:
         try:
             model = SiteModel.from_state(body["model"])
             sample = {g: list(map(block_from_bytes, parts)) for g, parts in body["sample"].items()}
+            words = tuple(map(str, body.get("words", ())))
         except Exception:
             raise model_file.damaged(path) from None
         assets = {group: asset for group, (asset, _) in header.groups.items()}
-        return cls(header.settings, Reference(sample, model), assets, header.units)
+        return cls(header.settings, Reference(sample, model), assets, header.units, words)
 
     def part(self, names: Mapping[str, str], settings: Detection) -> Reference:
         """Its groups `names[new]`, each under its new name.

@@ -53,7 +53,7 @@ class _Feed:
     def status(self) -> GroupIntake:
         waiting = _MAINTAINED if self._maintained else self.aligner.waiting_for() or self.other_step
         drops = dict(self.decoder.drops + self.aligner.drops)
-        return GroupIntake(self.samples, self.channels, drops, waiting)
+        return GroupIntake(self.samples, self.channels, drops, waiting, self.decoder.words)
 
     @property
     def other_step(self) -> str | None:

@@ -15,6 +15,7 @@ class GroupIntake:
     channels: int = 0
     drops: dict[str, int] = field(default_factory=dict)
     waiting: str | None = None
+    words: list[str] = field(default_factory=list)  # of its text states
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class IntakeStatus:
     rejected: int = 0
     drops: dict[str, int] = field(default_factory=dict)
     groups: dict[str, GroupIntake] = field(default_factory=dict)
+
+    @property
+    def words(self) -> list[str]:
+        return list(dict.fromkeys(word for group in self.groups.values() for word in group.words))
 
 
 def compose(

@@ -92,6 +92,9 @@ class SiteView(Protocol):
     def describe(self) -> list["Description"]:
         """What the model knows of each of its channels."""
 
+    def words(self) -> list[str]:
+        """The text states that have come, to be shown in place of their numbers."""
+
     def period(self, period: Period) -> Json:
         """Its `from`, `to`, `score`, `suspects` and `edges`. Raises `InputError`."""
 

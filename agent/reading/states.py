@@ -12,16 +12,18 @@ mean nothing.
 import re
 import unicodedata
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from agent.blocks import Flags, Floats
 
 MOST_STATES = 32
+MOST_WORDS = 1000  # that are remembered of a table or a group, to be shown for their numbers
 AMBIGUOUS = ("error", "shutdown")  # states among other states, and missing values among numbers
 _BAND = 1 << 23  # whole numbers up to twice this are exact in single precision too
 _WORD = re.compile(r"[^\W\d_][\w+/.-]*( [\w+/.-]+){0,2}")
+_NUMBER = re.compile(r"-\d{7,8}\b")
 _CODE = re.compile(r"(\D*\d){4}|.{33}")  # as in serial numbers and hashes
 _NAME_PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
 _STATE_NAMES = frozenset(("state", "status", "mode", "phase", "step", "stage", "zustand"))
@@ -43,6 +45,14 @@ def state_number(word: str) -> float:
 def is_state_number(values: Floats) -> Flags:
     """Which of `values` `state_number` may have given."""
     return (values <= -_BAND) & (values > -2 * _BAND) & (values == np.floor(values))
+
+
+def worded(text: str, words: Iterable[str]) -> str:
+    """`text` with each state's number replaced by its word, where that is among `words`."""
+    if not _NUMBER.search(text):
+        return text
+    known = {f"{state_number(word):.0f}": word for word in words}
+    return _NUMBER.sub(lambda number: known.get(number[0], number[0]), text)
 
 
 def is_state_word(text: str) -> bool:

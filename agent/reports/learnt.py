@@ -18,7 +18,7 @@ _ROLES = {
 }
 
 
-def learnt(model: SiteModel) -> Iterator[str]:
+def learnt(model: SiteModel, described: Sequence[Description]) -> Iterator[str]:
     for name, group in model.groups.items():
         whose = f"{name}: " if len(model.groups) > 1 else ""
         yield (
@@ -26,7 +26,7 @@ def learnt(model: SiteModel) -> Iterator[str]:
             f"{count(len(group.edges()), 'edge')}, from {count(group.ticks, 'tick')} "
             f"{format_duration(group.step)} apart."
         )
-        for caption, names in _lists(group.describe()).items():
+        for caption, names in _lists([c for c in described if c.channel.group == name]).items():
             if names:
                 more = f" and {len(names) - _MOST_NAMED:,} more" if names[_MOST_NAMED:] else ""
                 parting = "; " if caption == "Modes" else ", "

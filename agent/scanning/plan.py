@@ -14,7 +14,9 @@ from agent.engine.scope import Scope
 from agent.engine.trainer import Reference
 from agent.errors import InputError
 from agent.live.jobs import reference_of
+from agent.models.site import Description
 from agent.reading.samples import Rows
+from agent.reading.states import worded
 from agent.reading.tables import Table
 from agent.reading.ticks.steps import usual_interval
 from agent.scanning.columns import TABLE, Columns, assign
@@ -33,6 +35,7 @@ class Plan:
     step: int | None = None  # of every group, if it was given
     units: Mapping[str, str] = field(default_factory=dict)
     known: Mapping[str, frozenset[str]] = field(default_factory=dict)  # each group's channels
+    words: tuple[str, ...] = ()  # of the text states in the normal data
 
     @classmethod
     def of_site(cls, site: Site, settings: Detection, step: int | None) -> "Plan":
@@ -57,7 +60,7 @@ class Plan:
         reference = saved.part({name: name for name in saved.assets}, self.settings)
         if self.step and any(reference.step(name) != self.step for name in saved.assets):
             raise InputError("the model was fitted at another step: give --step to fit instead")
-        return replace(self, groups=groups, units=saved.units).given(reference)
+        return replace(self, groups=groups, units=saved.units, words=saved.words).given(reference)
 
     def learnt(self, more: Sample | None = None) -> "Plan":
         """With a model of each asset's normal data, and of `more`."""
@@ -72,7 +75,8 @@ class Plan:
 
     def taught(self, tables: Sequence[Table], untimed_step: int | None = None) -> "Plan":
         """With a model of these tables in place of its references, each a stretch of time."""
-        plan = replace(self, reference=Reference())
+        words = tuple(dict.fromkeys(word for table in tables for word in table.words))
+        plan = replace(self, reference=Reference(), words=words)
         steps, sample = plan.steps, dict[str, list[Block]]()
         for table in tables:
             ticks = TableTicks(self.columns(table.channels), steps)
@@ -86,7 +90,18 @@ class Plan:
 
     def save(self, path: Path) -> None:
         assets = {group.name: group.asset for group in self.groups}
-        SavedModel(self.settings, self.reference, assets, self.units).save(path)
+        SavedModel(self.settings, self.reference, assets, self.units, self.words).save(path)
+
+    def describe(self) -> list[Description]:
+        """With the units and the words that the files had."""
+        return [
+            replace(
+                known,
+                unit=known.unit or self.units.get(known.channel.name, ""),
+                modes=tuple(worded(mode, self.words) for mode in known.modes),
+            )
+            for known in (self.reference.model.describe() if self.reference.model else ())
+        ]
 
     @property
     def scopes(self) -> list[Scope]:

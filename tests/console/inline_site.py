@@ -91,6 +91,10 @@ class InlineSite:
     def describe(self):
         return self._model().describe()
 
+    def words(self):
+        with self._lock:
+            return self.agent.gateway.status().words
+
     def period(self, period):
         with self._lock:
             self.agent.engines.flush()

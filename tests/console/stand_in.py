@@ -71,7 +71,6 @@ class StandIn:
         self.trends, self._trend_file = Trends(folder / "trends.db"), folder / "trends.db"
         self.store, self.incidents, self.incident = store, store.incidents, store.incident
         self.edges, self.actions, self.retrainings, self._latest = graph(12), [], 0, {}
-        self.described = []
         group = {"channels": 12, "samples": 900, "processed": 880, "lag": 0.25, "waiting": None}
         self.report = {
             "site": "works",
@@ -121,7 +120,10 @@ class StandIn:
         return self.edges
 
     def describe(self):
-        return self.described
+        return []
+
+    def words(self):
+        return []
 
     def act(self, action):
         if action.incident not in self._latest or self._latest[action.incident].state == "closed":

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import agent
 from agent.cli import application
 from agent.config.console import Console
 from agent.console.server import ConsoleServer
@@ -103,3 +104,20 @@ def test_an_accepted_clog_holds_at_other_setpoints_and_hides_no_new_fault(site):
     assert site.incidents(-1) == [accepted]
     site.play(rows[5 * SHIFT + 100 :][:60].eval("drop = 2 * drop"))
     assert site.incidents(1, open_only=True)[0]["suspects"][0]["channel"] == "drop"
+
+
+@pytest.mark.filterwarnings("ignore:read as text states")
+def test_text_states_are_shown_as_their_words(tmp_path):
+    def told(rows):
+        return rows.assign(running=np.where(rows["running"], "Mixing", "Resting"))
+
+    agent.fit(told(mixer(0, 3 * SHIFT))).save(tmp_path / "model")
+    assert "running = Mixing" in agent.Model.load(tmp_path / "model").describe().modes["flow"]
+    with (
+        closing(InlineSite.taught(told(mixer(0, 3 * SHIFT)), "10s", tmp_path)) as site,
+        ConsoleServer(Console(port=0), tmp_path) as console,
+    ):
+        console.show(site)
+        site.play(told(mixer(1, SHIFT + 100, DAY)))
+        assert "running = Resting" in words(console, "/channel?group=line&channel=flow")
+        assert "Now Mixing" in words(console, "/channel?group=line&channel=running")

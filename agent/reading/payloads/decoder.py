@@ -47,6 +47,11 @@ class Decoder:
             self._packets = reader.PacketReader(intake.xtce, intake.clock, self.drops)
         self.rate = RateLimit(limits.topic_rate)
 
+    @property
+    def words(self) -> list[str]:
+        """The text states that have come."""
+        return sorted(self._states.words)
+
     def matches(self, topic: str) -> bool:
         """Whether the group subscribes to `topic`."""
         return self._names.stem(topic) is not None
@@ -165,6 +170,7 @@ class Decoder:
             "senml": self._formats.senml.state(),
             "names": self._names.state(),
             "states": self._states.state(),
+            "words": self.words,
             "check": self._check.state(),
             "packets": self._packets.state() if self._packets else {},
             "stamps": self._stamps.state(),
@@ -179,6 +185,7 @@ class Decoder:
         self._formats.senml.restore(state.get("senml", []))
         self._names.restore(state["names"])
         self._states.restore(state.get("states", {}))
+        self._states.words = set(state.get("words", ()))
         self._check.restore(state.get("check", {}))
         if self._packets:
             self._packets.restore(state.get("packets", {}))

@@ -4,6 +4,7 @@ from agent.blocks import State
 from agent.reading.states import (
     AMBIGUOUS,
     MOST_STATES,
+    MOST_WORDS,
     are_states,
     is_label_name,
     is_state_word,
@@ -22,6 +23,7 @@ class TextStates:
         self._vocabulary, self._left = vocabulary, most_fields
         # By topic and path: the counts of a field's words, or the verdict on it.
         self.fields: dict[str, dict[str, dict[str, int] | bool]] = {}
+        self.words: set[str] = set()  # that have been given a number
 
     def value(self, topic: str, path: str, text: str, is_channel: bool) -> float | None:
         """As `Vocabulary.value`, and a number for any word of a field that holds states."""
@@ -39,7 +41,11 @@ class TextStates:
         if isinstance(known, dict):
             known = self._counted(path or topic, known, word)
             self.fields.setdefault(topic, {})[path] = known
-        return state_number(word) if known is True and not usual and is_state_word(word) else value
+        if known is not True or usual or not is_state_word(word):
+            return value
+        if len(self.words) < MOST_WORDS:
+            self.words.add(text.strip())
+        return state_number(word)
 
     def forget(self, topic: str, path: str) -> None:
         """The field has held a number, so its words are no states."""

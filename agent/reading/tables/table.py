@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from agent.blocks import SECOND, Ints
 from agent.config.tables import TableOptions
 from agent.reading.samples import Rows
+from agent.reading.states import MOST_WORDS
 from agent.reading.tables.channels import Channel, find_channels
 from agent.reading.tables.contents import Contents
 from agent.reading.tables.lexicon import translate
@@ -32,6 +34,7 @@ class Table:
     _chunks: Callable[[], Iterator[Rows]]
     _columns: Sequence[int]
     losses: tuple[str, ...] = ()  # what a result must be told with: much of the input went unused
+    words: tuple[str, ...] = ()  # of its text states
 
     def __len__(self) -> int:
         return len(self.times)
@@ -70,6 +73,7 @@ def read_table(sheet: Sheet, options: TableOptions, progress: Callable[[float], 
         order, times = arrange(contents.times, places, notices)
         chunks = partial(_wide_chunks, contents.spool, order, times)
     columns = [channel.series * contents.spool.width + channel.column for channel in channels]
+    states = (place for c in channels for place, n in (c.words or {}).items() if n < 0)
     return Table(
         tuple(channel.name for channel in channels),
         times,
@@ -78,6 +82,7 @@ def read_table(sheet: Sheet, options: TableOptions, progress: Callable[[float], 
         partial(_translated, chunks, dict(zip(columns, channels, strict=True))),
         columns,
         tuple(notices.losses),
+        tuple(islice(dict.fromkeys(contents.numbers.lexicon.words[p] for p in states), MOST_WORDS)),
     )
 
 
