@@ -26,6 +26,16 @@ class Plant:
         self._state = np.zeros(len(self.names))
         self._next = pd.Timestamp("2026-01-01", tz="UTC")
 
+    @property
+    def edges(self):
+        """Each parent's name with its child's."""
+        pairs = zip(self._parent, self.names, strict=True)
+        return {(self.names[parent], name) for parent, name in pairs if parent >= 0}
+
+    def count(self, table):
+        """The values in the `messages` of these rows."""
+        return table.size
+
     def run(self, rows, fault=None):
         """The next rows. `fault` names a channel that is pushed off, with those that follow it."""
         values = self._random.standard_normal((rows, len(self.names)))

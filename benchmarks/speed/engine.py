@@ -1,67 +1,101 @@
-"""The engine on one core: whole, OPUAD alone, and one forecast-and-test tick of a huge site."""
+"""The engine on one core: whole, as it grows, and one forecast-and-test tick of a huge site."""
 
 import time
+import tracemalloc
 
 import numpy as np
-from agent.detecting.equations import EQUATION, SCALE, TERM, Equations
-from agent.detecting.forecast import Forecast
-from agent.detecting.limits import calibrate
-from agent.detecting.signals import Conditioner, Signals
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from agent.blocks import SECOND, Block, Channel
+from agent.blocks import SECOND, Channel
 from agent.config.detection import Detection
-from agent.detecting import opuad
+from agent.detecting.chart_limits import chart_limits
+from agent.detecting.charts import ControlCharts
+from agent.detecting.opuad import Opuad
 from agent.engine.inline import InlineEngine
 from agent.engine.scope import Scope
 from agent.engine.trainer import Reference
+from agent.models.mechanisms import EQUATION, LINEAR, SCALE, UNCONDITIONAL, Mechanisms
+from agent.models.predictor import Predictor
+from agent.records import record
 from benchmarks.speed.rows import Row
-from tests.streams import Plant
+from tests.detecting.rig import frame, signals
+from tests.engine.feeding import blocks
+from tests.streams import Plant, fixed_model
 
 CHANNELS, TICKS, BATCH = 200, 2000, 100
 HUGE, INPUTS, LAGS = 100_000, 10, 3
 
 
-def measure():
-    plant = Plant(groups=1, channels=CHANNELS)
+def whole():
+    plant, settings = Plant(groups=1, channels=CHANNELS), Detection(**fixed_model(TICKS))
+    normal, later = learnt(plant, plant.run(TICKS), settings), plant.run(TICKS)
+    ticks = frame(later.to_numpy())
+
+    def opuad():
+        detector = Opuad(settings)
+        detector.rearrange(np.full(CHANNELS, -1))
+        detector.score(ticks)
+
     with threadpool_limits(1):
-        settings = Detection(history=TICKS)
-        normal, later = learnt(plant.run(TICKS), settings), block(plant.run(TICKS))
-        whole = later.values.size / quickest(lambda: scan(InlineEngine(*normal), later))
-        signals, columns = conditioned(later.values), np.arange(CHANNELS)
-        alone = later.values.size / quickest(
-            lambda: opuad.watch(np.zeros(CHANNELS, opuad.SUMMARY), signals, columns, 1e6)
+        engine = later.size / quickest(lambda: _scan(normal, blocks(plant, later)))
+        alone = later.size / quickest(opuad)
+        peer = _half_space_trees(later.to_numpy()[:, :10]), "values/s", "river's HalfSpaceTrees"
+    yield Row(f"The whole engine on one core, {CHANNELS} channels", engine, *peer, least=10)
+    yield Row("OPUAD with its likelihood and range rules", alone, *peer, least=50)
+
+
+def scaling():
+    with threadpool_limits(1):
+        small, larger = (
+            _cost(100, 1000),
+            {"channels": _cost(1000, 1000), "rows": _cost(100, 10_000)},
         )
-        peer = _half_space_trees(later.values[:, :10])
-        tick, product = _huge_tick()
-    return [
-        _row("The whole engine, 200 channels (peer: river's HalfSpaceTrees)", whole, peer, 10),
-        _row("OPUAD with its likelihood and range rules (peer: the same)", alone, peer, 50),
-        Row(
-            "A forecast-and-test tick, 100,000 channels of 10 inputs (peer: SciPy's product)",
-            1e3 * tick, 1e3 * product, "ms", product / tick, 1 / 3, tick <= 3 * product,
-        ),
-    ]  # fmt: skip
+    for more, costs in larger.items():
+        for what, unit, big, base in zip(
+            ("Time", "Memory"), ("s", "MB"), costs, small, strict=True
+        ):
+            work = f"{what} to score ten times the {more}"
+            yield Row(work, big, base, unit, "100 channels, 1,000 rows", most=12)
 
 
-def block(frame):
-    return Block(tuple(frame), SECOND, frame.index.as_unit("ns").asi8, frame.to_numpy())
+def tick():
+    """Each channel has one equation, which reads its own three lags and seven random inputs."""
+    random = np.random.default_rng(0)
+    terms = np.full((HUGE, INPUTS), LINEAR)
+    terms["source"], terms["tap"] = (random.integers(n, size=terms.shape) for n in (HUGE, LAGS))
+    terms["source"][:, :LAGS], terms["tap"][:, :LAGS] = np.arange(HUGE)[:, None], range(LAGS)
+    inputs = (terms["source"] * LAGS + terms["tap"]).ravel()
+    terms["tap"] += 1
+    terms["weight"] = 0.02 * random.normal(size=terms.shape)
+    rows = np.full(HUGE, record(EQUATION, variance=1, typical=1))
+    rows["target"], rows["start"] = range(HUGE), np.arange(HUGE) * INPUTS
+    rows["others"] = rows["start"] + LAGS
+    rows["products"] = rows["stop"] = rows["start"] + INPUTS
+    scales = np.full(HUGE, record(SCALE, spread=1, low=-2.6, high=2.6, roughness=1.4))
+    columns = tuple(Channel("site", str(c)) for c in range(HUGE))
+    conditions = np.full(HUGE, UNCONDITIONAL)
+    predictor = Predictor(
+        Mechanisms(SECOND, LAGS, (), columns, scales, conditions, rows, terms.ravel())
+    )
+    charts, scores = ControlCharts(Detection()), np.empty((1, HUGE))
+    charts.hold(rows, np.full(HUGE, chart_limits(random.normal(size=2000), 0, 8)))
+    ticks = signals(random.normal(size=(40, HUGE)))
+    coming = (ticks[t : t + 1] for t in range(len(ticks)))
+    ours = quickest(lambda: charts.chart(predictor.predict(next(coming)), scores), len(ticks))
+    assert np.isfinite(scores).all()
+
+    starts = np.arange(HUGE + 1, dtype=np.int32) * INPUTS
+    matrix = sparse.csr_array((terms["weight"].ravel().astype(float), inputs, starts))
+    past = random.normal(size=matrix.shape[1])
+    peer = quickest(lambda: matrix @ past, len(ticks))
+    work = f"A forecast-and-test tick, {HUGE:,} channels of {INPUTS} inputs"
+    yield Row(work, 1e3 * ours, 1e3 * peer, "ms", "SciPy's bare product", most=3)
 
 
-def learnt(frame, settings):
-    scope = Scope(settings, {"plant": ()})
-    return scope, Reference.learn(scope, {"plant": [block(frame)]})
-
-
-def scan(engine, ticks):
-    for first in range(0, len(ticks), BATCH):
-        engine.feed({"plant": ticks[first : first + BATCH]})
-
-
-def conditioned(values):
-    times, skipped = np.arange(len(values)) * SECOND, np.zeros(len(values), np.int64)
-    return Conditioner(values.shape[1]).condition(times, skipped, values)
+def learnt(plant, rows, settings):
+    scope = Scope(settings, dict.fromkeys(plant.groups, ()))
+    return scope, Reference.learn(scope, {g: [block] for g, block in blocks(plant, rows).items()})
 
 
 def quickest(work, repeats=4):
@@ -74,8 +108,23 @@ def quickest(work, repeats=4):
     return min(spent)
 
 
-def _row(work, ours, peer, floor):
-    return Row(work, ours, peer, "values/s", ours / peer, floor, ours / peer >= floor)
+def _scan(normal, ticks):
+    engine = InlineEngine(*normal)
+    for first in range(0, max(map(len, ticks.values())), BATCH):
+        engine.feed({group: block[first : first + BATCH] for group, block in ticks.items()})
+
+
+def _cost(channels, ticks):
+    """Seconds and peak megabytes of scoring."""
+    plant = Plant(groups=1, channels=channels)
+    normal = learnt(plant, plant.run(1000), Detection(**fixed_model(1000)))
+    later = blocks(plant, plant.run(ticks))
+    seconds = quickest(lambda: _scan(normal, later), 3)
+    tracemalloc.start()
+    _scan(normal, later)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / 1e6
 
 
 def _half_space_trees(values):
@@ -91,28 +140,3 @@ def _half_space_trees(values):
                 tree.learn_one({"x": value})
 
     return scaled[:500].size / quickest(watch)
-
-
-def _huge_tick():
-    """Each equation reads its own three lags and seven random inputs."""
-    random = np.random.default_rng(0)
-    terms, rows = np.zeros((HUGE, INPUTS), TERM), np.zeros(HUGE, EQUATION)
-    terms["source"], terms["lag"] = (random.integers(n, size=terms.shape) for n in (HUGE, LAGS))
-    terms["source"][:, :LAGS], terms["lag"][:, :LAGS] = np.arange(HUGE)[:, None], range(LAGS)
-    terms["lag"] += 1
-    terms["weight"] = 0.02 * random.normal(size=terms.shape)
-    rows["target"], rows["start"], rows["drive_spread"] = range(HUGE), np.arange(HUGE) * INPUTS, 1
-    rows["others"], rows["stop"] = rows["start"] + LAGS, rows["start"] + INPUTS
-    scales = np.full(HUGE, np.array((0, 1, -2.6, 2.6, 1.4, 0), SCALE))
-    columns = tuple(Channel("site", str(c)) for c in range(HUGE))
-    limits = np.full(HUGE, calibrate(random.normal(size=2000), np.zeros(2000), 0, 8))
-    forecast = Forecast(Equations(LAGS, columns, scales, rows, terms.ravel()), limits)
-    signals = conditioned(random.normal(size=(20, HUGE)))
-    forecast.judge(signals)
-    last = Signals(signals.times[-1:], signals.skipped[-1:], signals.samples[-1:])
-
-    inputs = (terms["source"] * LAGS + terms["lag"] - 1).ravel()
-    starts = np.arange(HUGE + 1, dtype=np.int32) * INPUTS
-    matrix = sparse.csr_array((terms["weight"].ravel().astype(float), inputs, starts))
-    past = random.normal(size=matrix.shape[1])
-    return quickest(lambda: forecast.judge(last), 30), quickest(lambda: matrix @ past, 30)

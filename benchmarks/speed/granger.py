@@ -54,10 +54,10 @@ def measure() -> list[Row]:
         rates = [[rate(work) for work in works] for _ in range(REPEATS)]
     short, long, peer = np.max(rates, axis=0).tolist()
 
-    def row(work: str, mine: float, other: float, floor: float) -> Row:
-        return Row(work, mine, other, "tests/s", mine / other, floor, mine / other >= floor)
-
+    work = f"Sliding Granger test, window {WINDOW}, lag {LAG}"
     return [
-        row(f"Sliding Granger test, window {WINDOW}, lag {LAG} (statsmodels)", short, peer, FLOOR),
-        row(f"The same at window {LONG_WINDOW:,} (ours at {WINDOW})", long, short, NO_SLOWER),
+        Row(work, short, peer, "tests/s", "statsmodels", FLOOR),
+        Row(
+            f"The same at window {LONG_WINDOW:,}", long, short, "tests/s", "the shorter", NO_SLOWER
+        ),
     ]

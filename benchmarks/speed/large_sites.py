@@ -5,7 +5,7 @@ import time
 
 import pandas as pd
 
-from benchmarks.speed.live import against_limit
+from benchmarks.speed.rows import within
 from benchmarks.speed.stand import Stand, shares
 from tests.streams import Plant, fixed_model
 
@@ -14,10 +14,6 @@ _CHANNELS, _ROWS = 10_000, 2000
 _RETRAINING_SECONDS, _MEMORY_GB = 600, 4
 _LAG_SECONDS = 5
 _MEMORY_EVERY = 3  # ticks; reading it takes a tenth of a second
-
-
-def measure():
-    return [*many_groups(), *many_channels()]
 
 
 def many_groups():
@@ -31,8 +27,8 @@ def many_groups():
     assert "c503" in named, named
     work = f"{_GROUPS} groups of 5 channels"
     return [
-        against_limit(f"{work}: one tick of all (peer: its step)", 1000 / rate, 1000, "ms"),
-        against_limit(f"{work}: memory (peer: the limit)", memory, 2, "GB"),
+        within(f"{work}: one tick of all", 1000 / rate, 1000, "ms"),
+        within(f"{work}: memory", memory, 2, "GB"),
     ]
 
 
@@ -64,7 +60,7 @@ def many_channels():
     shares("Memory at its peak", peak, "GB")
     work = f"Retraining {_CHANNELS:,} channels on {_ROWS:,} rows, live"
     return [
-        against_limit(f"{work}: time (peer: the limit)", seconds, _RETRAINING_SECONDS, "s"),
-        against_limit(f"{work}: all memory (peer: the limit)", peak.total(), _MEMORY_GB, "GB"),
-        against_limit(f"{work}: worst lag (peer: the limit)", max(lags), _LAG_SECONDS, "s"),
+        within(f"{work}: time", seconds, _RETRAINING_SECONDS, "s"),
+        within(f"{work}: all memory", peak.total(), _MEMORY_GB, "GB"),
+        within(f"{work}: worst lag", max(lags), _LAG_SECONDS, "s"),
     ]

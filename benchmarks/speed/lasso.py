@@ -1,13 +1,13 @@
 """The lasso of every channel on the past of all, beside scikit-learn, celer and skglm.
 
-Each solver starts from the same rows, so those that use a Gram matrix pay for it. All run on one
-thread, at the loosest of their tolerances that still reaches the best objective found. celer and
-skglm share nothing between targets, so they are timed on a twentieth of them and scaled.
+Each solver starts from the same rows, so those that use a Gram matrix pay for it, in single
+precision as training does. All run on one thread, at the loosest of their tolerances that still
+reaches the best objective found. celer and skglm share nothing between targets, so they are timed
+on a twentieth of them and scaled.
 """
 
 from collections.abc import Callable
 from functools import partial
-from timeit import repeat
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from agent.blocks import Floats
 from agent.graphs.lagged import lagged, standardise
 from agent.graphs.solvers import solve
+from benchmarks.speed.engine import quickest
 from benchmarks.speed.rows import Row
 
 CHANNELS, LAGS, ROWS = 500, 4, 2000
@@ -22,21 +23,23 @@ PENALTY = 0.05
 SAME_OBJECTIVE = 1e-6
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
 SAMPLE = 20
-FLOOR = 1.5
 
 Solver = Callable[[Floats, Floats, float], Floats]
 """From inputs, targets and a tolerance to coefficients (targets, inputs)."""
 
 
 def ours(inputs: Floats, targets: Floats, tolerance: float) -> Floats:
-    gram, moments = inputs.T @ inputs, targets.T @ inputs
-    return solve(gram, moments, PENALTY * len(inputs), tolerance=tolerance).coefficients
+    single = inputs.astype(np.float32)
+    moments = targets.T.astype(np.float32) @ single
+    return _solved("shotgun", single.T @ single, moments, inputs, targets, tolerance)
 
 
 def scikit_learn(inputs: Floats, targets: Floats, tolerance: float) -> Floats:
     from sklearn.linear_model import Lasso
 
-    lasso = Lasso(PENALTY, fit_intercept=False, precompute=inputs.T @ inputs, tol=tolerance)
+    single = inputs.astype(np.float32)
+    gram = (single.T @ single).astype(np.float64)
+    lasso = Lasso(PENALTY, fit_intercept=False, precompute=gram, tol=tolerance)
     return lasso.set_params(copy_X=False).fit(inputs, targets, check_input=False).coef_
 
 
@@ -77,8 +80,8 @@ def seconds(solver: Solver, inputs: Floats, targets: Floats, best: Floats) -> fl
     good = objective(inputs, targets, best) * (1 + SAME_OBJECTIVE)
     for tolerance in TOLERANCES:
         if objective(inputs, targets, solver(inputs, targets, tolerance)) <= good:
-            return min(repeat(partial(solver, inputs, targets, tolerance), repeat=3, number=1))
-    raise RuntimeError(f"{solver.__name__} did not reach the objective")
+            return quickest(partial(solver, inputs, targets, tolerance))
+    raise RuntimeError(f"{solver} did not reach the objective")
 
 
 def measure() -> list[Row]:
@@ -92,7 +95,20 @@ def measure() -> list[Row]:
             "celer": SAMPLE * seconds(celer, *sample),
             "skglm": SAMPLE * seconds(skglm, *sample),
         }
+        shared = inputs.T @ inputs, targets.T @ inputs
+        shotgun, scd = (
+            seconds(partial(_solved, name, *shared), inputs, targets, best)
+            for name in ("shotgun", "scd")
+        )
     fastest = min(peers, key=peers.__getitem__)
-    work = f"Lasso, {CHANNELS} channels x {LAGS} lags x {ROWS:,} rows ({fastest}, the fastest peer)"
-    ratio = peers[fastest] / mine
-    return [Row(work, mine, peers[fastest], "s", ratio, FLOOR, ratio >= FLOOR)]
+    work = f"Lasso by Shotgun, {CHANNELS} targets, {LAGS} lags, {ROWS:,} rows"
+    rates = [CHANNELS / spent for spent in (mine, peers[fastest], shotgun, scd)]
+    return [
+        Row(work, *rates[:2], "targets/s", f"{fastest}, the fastest of three", 3),
+        Row("The same from the Gram matrix", *rates[2:], "targets/s", "`scd`", 2),
+    ]
+
+
+def _solved(solver, gram, moments, inputs, _targets, tolerance):
+    penalty = PENALTY * len(inputs)
+    return solve(gram, moments, penalty, solver=solver, tolerance=tolerance).coefficients

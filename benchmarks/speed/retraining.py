@@ -1,23 +1,26 @@
-"""Retraining on one Ray worker and on two, from the request until the model is in use."""
+"""How training grows with the channels, in processor time, and what screening keeps."""
 
+import time
+
+from agent.config.detection import Detection
+from benchmarks.speed.engine import learnt
 from benchmarks.speed.rows import Row
-from benchmarks.speed.stand import Stand, shares
 from tests.streams import Plant
 
-_CHANNELS, _ROWS = 3000, 4000
-_FLOOR = 1.6
+_CHANNELS, _ROWS = 1000, 1000
 
 
 def measure():
-    one, two = _seconds(1), _seconds(2)
-    work = f"Retraining {_CHANNELS:,} channels on {_ROWS:,} rows, two workers (peer: one)"
-    return [Row(work, two, one, "s", one / two, _FLOOR, one / two >= _FLOOR)]
+    _trained(20)  # loads the kernels
+    (few, _, _), (many, found, true) = _trained(_CHANNELS), _trained(10 * _CHANNELS)
+    work = f"Training {10 * _CHANNELS:,} channels on {_ROWS:,} rows"
+    yield Row(work, many, few, "s", f"{_CHANNELS:,} channels", most=15)
+    yield Row("True edges that it finds", found, true, "edges", "all", least=0.98)
 
 
-def _seconds(workers):
-    plant = Plant(groups=4, channels=_CHANNELS // 4)
-    with Stand(plant, _ROWS, ray={"workers": workers, "dashboard": False}) as stand:
-        before = stand.cpu()
-        seconds = stand.retrain()
-        shares(f"CPU for retraining on {workers} worker(s)", stand.cpu() - before, "s")
-    return seconds
+def _trained(channels):
+    plant = Plant(groups=channels // 250 or 1, channels=min(channels, 250))
+    rows, start = plant.run(_ROWS), time.process_time()
+    model = learnt(plant, rows, Detection())[1].model
+    seconds, found = time.process_time() - start, {(s.name, t.name) for s, t, _ in model.edges()}
+    return seconds, len(plant.edges & found), len(plant.edges)

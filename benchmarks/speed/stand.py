@@ -1,5 +1,6 @@
 """A real agent and Mosquitto on a test stand, with default detectors and the journal syncing."""
 
+import sys
 import tempfile
 import time
 from collections import Counter
@@ -44,7 +45,7 @@ class Stand(ExitStack):
     def judge(self, table, packed=None):
         """Publish these rows at once. Returns the seconds until the last has its verdict."""
         packed = packed or self.packets(table)
-        samples, start = self.agent.status["samples"] + table.size, time.monotonic()
+        samples, start = self.agent.status["samples"] + self.plant.count(table), time.monotonic()
         self.hose.send(packed)
         self.agent.settle(samples, 900)
         return time.monotonic() - start
@@ -76,10 +77,13 @@ class Stand(ExitStack):
         groups = self.plant.configure(folder, self._reference_rows)
         settings = {"groups": groups, "mqtt": {"commands": True}, **self._settings}
         self.agent = self.enter_context(Agent(folder, self._broker.url, **settings)).start()
-        self.agent.until(lambda: self.agent.status["model"], "the first model", 1800)
+        self.agent.until(self._has_models, "the first models", 1800)
         self.hose = self.enter_context(closing(Firehose(self._broker.port)))
         self.judge(self.plant.run(10))
         self.callback(self._no_actor_crashed)
+
+    def _has_models(self):
+        return all(group["state"] == "watching" for group in self.agent.status["groups"].values())
 
     def _no_actor_crashed(self):
         """The agent gets over a crash, so a figure would only look a little worse."""
@@ -103,4 +107,4 @@ def shares(title, totals, unit):
     parts = ", ".join(
         f"{name} {amount:.3g}" for name, amount in totals.most_common() if amount > 0.005
     )
-    print(f"{title} ({unit}): {parts}", flush=True)
+    print(f"{title} ({unit}): {parts}", file=sys.stderr, flush=True)

@@ -15,11 +15,10 @@ from agent.console.exchange import exchange
 from agent.console.server import ConsoleServer
 from agent.storage.incidents import IncidentStore
 from agent.storage.trends import Ticks, TrendWriter
-from benchmarks.speed.rows import Row
+from benchmarks.speed.rows import within
 from tests.console.stand_in import ONSET, StandIn
 
 _CHANNELS, _TICKS, _BATCH = 20, 30 * 86_400, 1024
-_LIMIT_SECONDS = 1.0
 
 
 def measure():
@@ -40,11 +39,8 @@ def measure():
             assert status == 200
         times = np.array([time.removesuffix("Z") for time in json.loads(body)["time"]], "M8[s]")
         assert np.ptp(times) > np.timedelta64(29, "D")
-    work = "A month's trend of one channel at 1 Hz, {} (peer: the limit)"
-    return [
-        Row(work.format(kind), s, _LIMIT_SECONDS, "s", _LIMIT_SECONDS / s, 1, s < _LIMIT_SECONDS)
-        for kind, s in seconds.items()
-    ]
+    for kind, spent in seconds.items():
+        yield within(f"A month's trend of one channel at 1 Hz, {kind}", spent, 1, "s")
 
 
 def _record(path):
