@@ -8,7 +8,7 @@ from agent.blocks import Channel
 from agent.console import query
 from agent.console.rendering import page
 from agent.errors import InputError
-from agent.incidents.events import Json
+from agent.incidents.events import Edge, Json
 from agent.live.view import Period, SiteView, Unanswered
 from agent.reports.case import MOST_SUSPECTS, Case
 from agent.spelling import nanoseconds
@@ -37,12 +37,13 @@ class Periods:
             raise InputError(found)
         start, end = nanoseconds(found["from"]), nanoseconds(found["to"])
         traces, margin = [], (end - start) // 4
-        for suspect in found["suspects"][:MOST_SUSPECTS]:
-            channel = Channel(suspect["group"], suspect["channel"])
+        suspects = [Channel(s["group"], s["channel"]) for s in found["suspects"][:MOST_SUSPECTS]]
+        normal = [Edge(s, t, "kept") for s, t, _ in view.graph() if s in suspects or t in suspects]
+        for channel in suspects:
             if series := view.trends.series(channel, start - margin, end + margin, _POINTS):
                 traces.append(series.to_trace(channel))
         like_an_event = found | {"state": "closed", "onset": found["from"], "at": found["to"]}
-        case = Case([like_an_event], {"traces": traces, "edges": []})
+        case = Case([like_an_event], {"traces": traces, "edges": [e.to_json() for e in normal]})
         return page(request, "period.html", status, found=found, case=case)
 
     def _outcome(self, view: SiteView, period: Period) -> Json | str:

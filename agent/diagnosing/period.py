@@ -44,7 +44,8 @@ def diagnose_period(
             if context.graph.role(channel := Channel(part.group, name)) != Role.SET:
                 peaks[channel] = max(peaks.get(channel, 0.0), peak)
         capped = np.minimum(scores.max(axis=1, initial=0), 1)
-        time = int(part.times[max(int(capped.argmax()) - _WINDOW // 4, 0)])
+        lead = 0 if capped.max() == 1 else _WINDOW // 4
+        time = int(part.times[max(int(capped.argmax()) - lead, 0)])
         if (capped.max(), -time) > (highest, -began):
             began, highest = time, capped.max()
     if not peaks:

@@ -73,7 +73,8 @@ def test_any_period_is_explained_alike_in_json_a_page_and_the_terminal(site, con
         {"from": f"{DAY}T{start}Z", "to": f"{DAY}T{end}Z"}
         for start, end in (("00:10:00", "00:25:00"), ("00:35:00", "01:00:00"))
     )
-    assert "Nothing abnormal" in words(console, f"/period?{urlencode(calm)}")
+    page = words(console, f"/period?{urlencode(calm)}")
+    assert "Nothing abnormal" in page and "No edge was lost" in page
     found = json.loads(ask(console.url, f"/api/period?{urlencode(clogged)}").text)
     assert clogged.items() <= found.items() and found["score"] > 1
     assert found["suspects"][0]["channel"] == "drop"
