@@ -14,6 +14,7 @@ from agent.cli import application
 from agent.config.console import Console
 from agent.console.server import ConsoleServer
 from agent.incidents.events import Action
+from agent.incidents.likeness import deviation
 from agent.live.trending import mode_codes
 from tests.console.inline_site import InlineSite
 from tests.console.stand_in import MARKUP
@@ -74,7 +75,7 @@ def test_any_period_is_explained_alike_in_json_a_page_and_the_terminal(site, con
         for start, end in (("00:10:00", "00:25:00"), ("00:35:00", "01:00:00"))
     )
     page = words(console, f"/period?{urlencode(calm)}")
-    assert "Nothing abnormal" in page and "No edge was lost" in page
+    assert "Nothing abnormal" in page and "ties no other channel" not in page
     found = json.loads(ask(console.url, f"/api/period?{urlencode(clogged)}").text)
     assert clogged.items() <= found.items() and found["score"] > 1
     assert found["suspects"][0]["channel"] == "drop"
@@ -122,3 +123,14 @@ def test_text_states_are_shown_as_their_words(tmp_path):
         site.play(told(mixer(1, SHIFT + 100, DAY)))
         assert "running = Resting" in words(console, "/channel?group=line&channel=flow")
         assert "Now Mixing" in words(console, "/channel?group=line&channel=running")
+
+
+def test_a_fault_that_gets_much_worse_sends_an_update(site):
+    ticks = np.arange(260)
+    rows = mixer(1, len(ticks), DAY, bias=np.select([ticks >= 150, ticks >= 60], [10.0, 2.0]))
+    site.play(rows[:150])
+    [before] = site.incidents(-1)
+    site.play(rows[150:])
+    after = site.incident(before["id"])["events"][-1]
+    assert after["event"] == "updated"
+    assert deviation(after["suspects"][0]) > 2 * deviation(before["suspects"][0]) > 0
