@@ -4,6 +4,8 @@ Each command is the function of that name in the module of that name. Those modu
 engine, Ray and paho inside their functions, so that `--help` need not wait for them.
 """
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -56,6 +58,9 @@ def _print_version(wanted: bool) -> None:
 
 def main() -> None:
     """Exit with status 0 on success, and 2 with one message on bad input or usage."""
+    # Imports make many objects that last. Walking them takes a tenth of a short scan.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # A channel's name may not fit the terminal's encoding.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

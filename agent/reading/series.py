@@ -112,15 +112,17 @@ def _splits(times: Ints, key: Ints, column: Candidate, measured: Floats, one_val
     paced = _is_paced(times[nexts] - times[rows], part[rows])
     paced = paced and (shares_times or np.median(nexts - rows) <= 3 * len(alternates))
     one_pace = _is_paced(np.diff(times), key[1:]) and not shares_times
+    named = one_value or last_word(column.name) in _KEY_NAMES
+    is_label = column.is_text and not is_state_name(column.name)
+    if not (is_label or named or paced):
+        return False
     gain = _smoothing(measured[order], rows, nexts)
     smoother, rougher = gain > _SMOOTHER, gain < 1 / _ROUGHER and not one_value
-    if column.is_text and not is_state_name(column.name):
-        named = one_value or last_word(column.name) in _KEY_NAMES
+    if is_label:
         return bool(shares_times or named or (paced and not rougher) or (smoother and not one_pace))
-    named = one_value or last_word(column.name) in _KEY_NAMES
     if paced:
         return not rougher and (named or smoother or not one_pace)
-    return named and not rougher and bool(shares_times or (smoother and not one_pace))
+    return not rougher and bool(shares_times or (smoother and not one_pace))
 
 
 def _most(flags: Flags, parts: Ints, count: int) -> Flags:
