@@ -16,9 +16,11 @@ from agent.console.server import ConsoleServer
 from agent.incidents.events import Action
 from agent.incidents.likeness import deviation
 from agent.live.trending import mode_codes
+from agent.reports.wording import group_state
 from tests.console.inline_site import InlineSite
 from tests.console.stand_in import MARKUP
 from tests.console.test_server import ask
+from tests.live.inline import Inline
 from tests.operated import SHIFT, mixer
 
 DAY = "2026-01-02"
@@ -134,3 +136,10 @@ def test_a_fault_that_gets_much_worse_sends_an_update(site):
     after = site.incident(before["id"])["events"][-1]
     assert after["event"] == "updated"
     assert deviation(after["suspects"][0]) > 2 * deviation(before["suspects"][0]) > 0
+
+
+def test_learning_shows_the_time_left(tmp_path):
+    group = {"name": "line", "topics": ["line"], "step": "10s"}
+    with closing(InlineSite(Inline(tmp_path, groups=[group], detection={"warmup": 400}))) as site:
+        site.play(mixer(0, 100))
+        assert group_state(site.status()["groups"]["line"]) == "learning 25%, 50 min left"
