@@ -1,6 +1,6 @@
 """A soak: `python -m benchmarks.soak [--days N]`.
 
-Months of event time pass through the real agent, with a fault and a retraining each day. Memory,
+A year of event time passes through the real agent, with a fault each day and retraining. Memory,
 disk and open files are flat if the last third of the run is level with the middle one.
 """
 
@@ -15,9 +15,9 @@ import psutil
 from benchmarks.speed.stand import Stand
 from tests.streams import Plant
 
-_TICKS_A_DAY, _FAULT_TICKS = 1440, 40
-_SECONDS_A_DAY = 10
-# The journal of messages is deleted 16 MB at a time, so the state goes up and down.
+_TICKS_A_DAY, _FAULT_TICKS, _TICKS_AT_ONCE = 288, 20, 24
+_SECONDS_A_DAY, _DAYS_AT_ONCE = 2, 5
+# The journal of messages is deleted a segment at a time, so the state goes up and down.
 _MOST_GROWTH = {"memory MB": 1.03, "state MB": 1.15, "open files": 1.01, "threads": 1.01}
 
 
@@ -52,17 +52,21 @@ def usage(stand):
 
 
 def soak(days):
-    plant, readings = Plant(groups=3, channels=16, step="1min"), {}
-    # Retention goes by the wall clock, so it is scaled with the days: it keeps about 20 of them.
-    storage = {"keep": f"{20 * _SECONDS_A_DAY}s", "checkpoint": f"{_SECONDS_A_DAY}s"}
-    with Stand(plant, 1000, storage=storage) as stand:
-        for day in range(1, days + 1):
-            fault = plant.names[7 * day % len(plant.names)]
-            table = pd.concat(
-                [plant.run(_FAULT_TICKS, fault), plant.run(_TICKS_A_DAY - _FAULT_TICKS)]
-            )
+    plant, readings = Plant(groups=3, channels=6, step="5min"), {}
+    # Retention goes by the wall clock, so it is scaled with the days: it keeps about 30 of them.
+    keep, checkpoint = (f"{count * _SECONDS_A_DAY}s" for count in (30, 2))
+    with Stand(
+        plant, 1000, storage={"keep": keep, "checkpoint": checkpoint, "max_size": "40MB"}
+    ) as stand:
+        for day in range(_DAYS_AT_ONCE, days + 1, _DAYS_AT_ONCE):
+            parts = []
+            for number in range(day - _DAYS_AT_ONCE, day):
+                fault = plant.names[7 * number % len(plant.names)]
+                parts += [plant.run(_FAULT_TICKS, fault), plant.run(_TICKS_A_DAY - _FAULT_TICKS)]
+            table = pd.concat(parts)
             packed, samples = stand.packets(table), stand.agent.status["samples"] + table.size
-            stand.hose.pace(packed, len(plant.groups), len(packed) / _SECONDS_A_DAY)
+            rate = len(packed) / (_DAYS_AT_ONCE * _SECONDS_A_DAY)
+            stand.hose.pace(packed, _TICKS_AT_ONCE * len(plant.groups), rate)
             stand.agent.settle(samples, 600)
             stand.agent.until(lambda: not stand.agent.status["training"], "the training", 600)
             readings[day] = usage(stand)
@@ -72,7 +76,7 @@ def soak(days):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=90)
+    parser.add_argument("--days", type=int, default=365)
     start, days = time.monotonic(), parser.parse_args().days
     readings = soak(days)
     thirds = readings.groupby((readings.index - 1) * 3 // days).median()
