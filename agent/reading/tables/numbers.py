@@ -21,6 +21,7 @@ from agent.reading.tables.units import conversion
 _SPACES = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{THIN SPACE}\u202f"
 _PLAIN = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u200b": None, "\u200e": None, "\ufeff": None}
+    | {"\0": None}  # fixed-width exports pad with it
     | dict.fromkeys(_SPACES, " ")
     | {chr(ord(c) + 0xFEE0): c for c in "0123456789.,+-"}  # their full-width forms
 )

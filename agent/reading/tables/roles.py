@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -108,10 +109,12 @@ def _time_columns(
 
 
 def numbers_in(cells: Sequence[str]) -> list[float]:
-    try:
-        return [float(cell.replace(",", ".")) for cell in cells]
-    except ValueError:
-        return []
+    """Empty unless nearly all are numbers. The rest may be a footer, or have been left blank."""
+    numbers = []
+    for cell in cells:
+        with suppress(ValueError):
+            numbers.append(float(cell.replace(",", ".")))
+    return numbers if len(numbers) >= 0.9 * len(cells) else []
 
 
 def _rises(numbers: list[float]) -> bool:

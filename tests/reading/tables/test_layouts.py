@@ -226,3 +226,16 @@ def test_a_path_that_is_no_file_is_refused(tmp_path):
     for path in (tmp_path, tmp_path / "absent.csv"):
         with pytest.raises(InputError, match="cannot read"):
             open_table(path)
+
+
+@pytest.mark.parametrize("odd", ["(40 rows)", "11,7.5,"])
+def test_a_footer_or_a_blank_cell_hides_no_column_of_epochs(tmp_path, odd):
+    rows = [f"{11 + n % 2},{50 * (n % 2) + n / 8},{1_773_648_000 + n // 2}000" for n in range(40)]
+    (tmp_path / "dump").write_text("\n".join(["tagid,floatvalue,t_stamp", *rows, odd]))
+    block = to_block(open_table(tmp_path / "dump"))
+    assert (block.channels, len(block), block.times[0]) == (("11", "12"), 20, 1_773_648_000 * 10**9)
+
+
+def test_a_padded_cell_does_not_set_another_unit(tmp_path):
+    (tmp_path / "padded").write_text("time,pump,b\n0,50 Hz\0,1\n1,51 Hz,2\n2,52 Hz,3\n")
+    assert to_block(open_table(tmp_path / "padded")).values[:, 0].tolist() == [50, 51, 52]
