@@ -22,10 +22,11 @@ _MOST_GROWTH = {"memory MB": 1.03, "state MB": 1.15, "open files": 1.01, "thread
 
 
 def megabytes(folder):
+    """Without SQLite's write-ahead logs, which are bounded, and go up and down by megabytes."""
     total = 0
     for path in folder.rglob("*"):
         with suppress(FileNotFoundError):
-            total += path.lstat().st_size
+            total += 0 if path.name.endswith("-wal") else path.lstat().st_size
     return total / 1e6
 
 
