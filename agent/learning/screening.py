@@ -3,6 +3,10 @@
 Each column is first stripped of what its own past explains. What is left correlates only where
 one channel's innovations reach another, so slow trends that all channels share do not crowd out
 the real links.
+
+No shortcut finds a weak correlation without trying the pair. So that the work does not grow with
+the square of a huge site, a group tries its own channels, those that its last model read, and a
+bounded draw of the rest, which is another at each training.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +26,7 @@ CANDIDATES = 12
 UNSCREENED_COLUMNS = 100
 _BLOCK_CELLS = 2_000_000
 _MOST_TICKS = 4000
+_MOST_DRAWN = 10_000
 
 
 @dataclass(frozen=True)
@@ -39,14 +44,18 @@ class Screen:
 
     def __init__(self, table: Table, lags: int) -> None:
         self._lags, self._sources = lags, np.flatnonzero(table.readable)
+        self._draws = np.random.default_rng(abs(int(table.times[-1])))
         if len(self._sources) > UNSCREENED_COLUMNS:
             shape = len(table.columns), min(len(table.times) - lags, _MOST_TICKS)
             self._levels, self._innovations = np.zeros((2, *shape), np.float32)
             for c in range(len(table.columns)):
                 self._levels[c], self._innovations[c] = _whitened(table.select(np.array([c])), lags)
 
-    def candidates(self, targets: Ints, spread: Spread) -> Ints:
-        """(targets, candidates): columns of the table. On a small site, all that can be read."""
+    def candidates(self, targets: Ints, read: Ints, spread: Spread) -> Ints:
+        """(targets, candidates): columns of the table. On a small site, all that can be read.
+
+        `read` are the columns of the targets' last model.
+        """
         if len(self._sources) <= UNSCREENED_COLUMNS:
             return np.tile(self._sources, (len(targets), 1))
         levels, innovations, size = (
@@ -55,7 +64,9 @@ class Screen:
             _BLOCK_CELLS // self._levels.shape[1],
         )
         shares = np.array_split(np.arange(len(targets)), -(-len(targets) // size))
-        blocks = np.array_split(self._sources, -(-len(self._sources) // size))
+        others = np.setdiff1d(self._sources, np.union1d(targets, read))
+        sources = np.setdiff1d(self._sources, self._draws.permutation(others)[_MOST_DRAWN:])
+        blocks = np.array_split(sources, -(-len(sources) // size))
         pairings = list(product(shares, blocks))
         jobs = (
             _Pairing(innovations[targets[share]], innovations[block], levels[block], self._lags)

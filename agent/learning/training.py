@@ -61,8 +61,9 @@ def train(
             own = np.flatnonzero([column.group == group for column in table.columns])
             if not len(own):
                 continue
+            read = places(kept[group].foreign if group in kept else (), table.columns)
             try:
-                model = _learn(table, own, screen.candidates(own, spread), settings, spread)
+                model = _learn(table, own, screen.candidates(own, read, spread), settings, spread)
                 _validate(group, model, kept.get(group), table, settings)
                 models[group] = model
             except InputError as error:
