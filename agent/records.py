@@ -101,7 +101,7 @@ class Recent:
         # Twice the room, so that the rows are always in one piece and seldom moved.
         self._times = np.zeros(2 * size, np.int64)
         self._rows = np.zeros((2 * size, 0), blank.dtype)
-        self._end = 0
+        self._end = self._taken = 0
 
     @property
     def times(self) -> Ints:
@@ -112,6 +112,7 @@ class Recent:
         return self._rows[max(0, self._end - self._size) : self._end]
 
     def extend(self, times: Ints, rows: Records) -> None:
+        self._taken += len(times)
         times, rows = times[-self._size :], rows[-self._size :]
         if self._end + len(times) > len(self._times):
             self._times[: self._size] = self.times
@@ -131,9 +132,14 @@ class Recent:
         self._rows = rearranged(self._rows, order, self._blank)
 
     def state(self) -> State:
-        return {"times": self.times.copy(), "rows": to_state(self.rows)}
+        """As a ring: a row keeps its place from one state to the next, and is written once."""
+        turn = self._taken % self._size if self._end >= self._size else 0
+        rows = np.roll(opaque(self.rows), turn, axis=0).view(self._rows.dtype)
+        return {"times": self.times.copy(), "rows": to_state(rows), "turn": np.array(turn)}
 
     def restore(self, state: State) -> None:
         rows = from_state(self._blank.dtype, state["rows"], self._blank)
+        self._taken = int(state.get("turn", 0))
+        rows = np.roll(opaque(rows), -self._taken, axis=0).view(rows.dtype)
         self._rows, self._end = np.zeros((2 * self._size, rows.shape[1]), rows.dtype), 0
         self.extend(state["times"], rows)

@@ -20,11 +20,14 @@ MOST_CLOSED = 5000
 
 _MOST_SIMILAR = 5
 _MOST_COMPARED = 200
+# A checkpoint is its bulk, a multiple of this, and the rest. So the bulk seldom changes its size,
+# and SQLite then writes only those of its pages that differ.
+_BULK_BYTES = 1 << 19
 _SUSPECT = "json_extract(latest, '$.suspects[0].channel')"
 _ANSWER = "json_extract(latest, '$.answer')"
 
 _TABLES = f"""
-PRAGMA page_size = 32768; -- an event waits for megabytes of state, which large pages halve
+PRAGMA page_size = 32768; -- an event waits for megabytes of state, which large pages speed up
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
 PRAGMA journal_size_limit = 16777216;
@@ -38,6 +41,7 @@ CREATE TABLE IF NOT EXISTS events (
     event TEXT NOT NULL, UNIQUE (id, revision));
 CREATE TABLE IF NOT EXISTS outlets (name TEXT PRIMARY KEY, sent INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS checkpoints (name TEXT PRIMARY KEY, state BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS bulks (name TEXT PRIMARY KEY, state BLOB NOT NULL);
 """
 _UNSENT = "FROM events WHERE number > (SELECT sent FROM outlets WHERE name = ?)"
 
@@ -80,17 +84,29 @@ class IncidentStore:
                 "UPDATE incidents SET exhibit = ? WHERE id = ?",
                 [(json.dumps(exhibit), id) for id, exhibit in exhibits.items()],
             )
-            db.executemany("REPLACE INTO checkpoints VALUES (?, ?)", checkpoints.items())
+            for name, state in checkpoints.items():
+                cut = len(state) - len(state) % _BULK_BYTES
+                db.execute("REPLACE INTO checkpoints VALUES (?, ?)", (name, state[cut:]))
+                db.execute(
+                    "INSERT INTO bulks VALUES (?, ?) "
+                    "ON CONFLICT (name) DO UPDATE SET state = excluded.state",
+                    (name, memoryview(state)[:cut]),
+                )
 
     def checkpoint(self, name: str) -> bytes | None:
-        rows = self._rows("SELECT CAST(state AS BLOB) FROM checkpoints WHERE name = ?", name)
-        return rows[0][0] if rows else None
+        rows = self._rows(
+            "SELECT CAST(bulks.state AS BLOB), CAST(checkpoints.state AS BLOB) "
+            "FROM checkpoints LEFT JOIN bulks USING (name) WHERE name = ?",
+            name,
+        )
+        return b"".join(filter(None, rows[0])) if rows else None
 
     def keep_checkpoints(self, names: Collection[str]) -> None:
         """Delete the others, which belong to groups that are no longer configured."""
         for (name,) in self._rows("SELECT name FROM checkpoints"):
             if name not in names:
                 self._rows("DELETE FROM checkpoints WHERE name = ?", name)
+        self._rows("DELETE FROM bulks WHERE name NOT IN (SELECT name FROM checkpoints)")
 
     def incidents(
         self, limit: int, offset: int = 0, open_only: bool = False, search: Search | None = None

@@ -1,9 +1,12 @@
 from contextlib import closing
 
+import numpy as np
 import pytest
 
+from agent.records import Recent, layout
 from agent.storage import incidents
 from agent.storage.incidents import IncidentStore
+from agent.storage.packing import pack, unpack
 
 
 def event(id, revision, state="active"):
@@ -65,3 +68,17 @@ def test_the_outbox_is_bounded_and_counts_what_it_drops(store, monkeypatch):
     store.commit(5, [event(id, 1, "closed") for id in "abcde"], {}, {})
     assert store.prune(before=0) == 3
     assert [unsent["id"] for _, unsent in store.unsent("mqtt", 10)] == ["d", "e"]
+
+
+def test_of_a_large_checkpoint_only_what_has_changed_is_written(tmp_path):
+    recent, log = Recent(200, np.zeros((), layout(value="f8"))), tmp_path / "large.db-wal"
+    recent.rearrange(np.full(2000, -1))
+    rows, sizes = np.random.default_rng(0).normal(size=(410, 2000)).view(recent.rows.dtype), []
+    with closing(IncidentStore(tmp_path / "large.db")) as store:
+        for ticks in (slice(390), slice(390, 410)):
+            recent.extend(np.arange(410)[ticks], rows[ticks])
+            store.commit(0, [], {}, {"large": pack(recent.state())})
+            sizes.append(log.stat().st_size)
+        recent.restore(unpack(store.checkpoint("large")))
+    np.testing.assert_array_equal(recent.rows, rows[-200:])
+    assert sizes[1] - sizes[0] < sizes[0] / 4
