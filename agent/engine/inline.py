@@ -12,7 +12,6 @@ from agent.engine.executor import completed
 from agent.engine.models import Models
 from agent.engine.scope import Scope
 from agent.engine.scoring import Scorer, Scores, Work
-from agent.engine.threads import threaded
 from agent.engine.trainer import Attempt, Reference, Request, retrain
 from agent.storage.history import MemoryHistory
 from agent.storage.stretches import LATEST
@@ -33,7 +32,7 @@ class InlineExecutor:
 
     def train(self, request: Request) -> Future[Attempt]:
         history, models = self._storage.history, self._storage.models
-        return completed(retrain(self._scope, request, self._reference, history, models, threaded))
+        return completed(retrain(self._scope, request, self._reference, history, models))
 
     def restart(self, scorer: int | None) -> None:
         """No job is ever left running."""

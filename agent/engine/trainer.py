@@ -19,6 +19,8 @@ from agent.learning.training import train
 from agent.models.site import SiteModel
 from agent.storage.history import History, MemoryHistory
 
+_THREADED_TICKS = 5000  # with fewer, most of the time goes to Python, which threads cannot share
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -34,7 +36,7 @@ class Reference:
         sample, notices = draw(
             scope.settings, scope.groups, blocks, MemoryHistory(), Exclusions().learnable
         )
-        model = _train(scope, sample, None, threaded)
+        model = _train(scope, sample, None, None)
         return cls(sample, model, (*notices, *model.notices))
 
     @classmethod
@@ -94,7 +96,7 @@ def retrain(
     reference: Reference,
     history: History,
     models: Models,
-    spread: Spread = map,
+    spread: Spread | None = None,
 ) -> Attempt:
     """Scoring sees nothing of a model until it is whole and stored."""
     previous = models.get(request.previous)
@@ -115,7 +117,12 @@ def retrain(
     return Attempt(rows, models.add(model), None, model.refusals, (*notices, *model.notices))
 
 
-def _train(scope: Scope, sample: Sample, previous: SiteModel | None, spread: Spread) -> SiteModel:
-    # More threads would add in another order, and gain little.
+def _train(
+    scope: Scope, sample: Sample, previous: SiteModel | None, spread: Spread | None
+) -> SiteModel:
+    if spread is None:
+        ticks = max((sum(map(len, blocks)) for blocks in sample.values()), default=0)
+        spread = threaded if ticks >= _THREADED_TICKS else map
+    # More BLAS threads would add in another order, and gain little.
     with threadpool_limits(1):
         return train(sample, scope.settings, previous=previous, spread=spread)
