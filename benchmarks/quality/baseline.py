@@ -21,23 +21,27 @@ def contributions(method: str, normal: np.ndarray, values: np.ndarray) -> np.nda
     return pd.DataFrame(error**2).rolling(10).mean().fillna(0).to_numpy()
 
 
+def read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, index_col=0).ffill().bfill().fillna(0)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("method", choices=["limits", "pca"])
     parser.add_argument("files", nargs="+", type=Path)
     parser.add_argument("--reference", action="append", default=[])
     parser.add_argument("--reference-rows", type=int, default=150)
+    parser.add_argument("--context", action="append", default=[], help="is never blamed")
     parser.add_argument("--out", type=Path, required=True)
     args = parser.parse_args()
     combine = np.sum if args.method == "pca" else np.max
     for path in args.files:
-        table = pd.read_csv(path, index_col=0).ffill()
-        parts = [pd.read_csv(p, index_col=0) for p in args.reference] or [
-            table[: args.reference_rows]
-        ]
+        table = read(path)
+        parts = [read(p) for p in args.reference] or [table[: args.reference_rows]]
         normal = pd.concat(parts).to_numpy()
-        limit = combine(contributions(args.method, normal, normal), axis=1).max()
-        blame = contributions(args.method, normal, table.to_numpy())
+        judged = ~table.columns.isin(args.context)
+        limit = combine(judged * contributions(args.method, normal, normal), axis=1).max()
+        blame = judged * contributions(args.method, normal, table.to_numpy())
         score = pd.Series(combine(blame, axis=1) / (limit or 1))
         alarm = score > 1
         held = alarm.rolling(20, min_periods=1).max() > 0
