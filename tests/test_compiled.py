@@ -1,3 +1,6 @@
+"""Kernels are compiled once: at install, or by the first process that needs them."""
+
+import os
 import subprocess
 import sys
 
@@ -17,8 +20,27 @@ for name, module in list(sys.modules.items()):
             if kernel.__name__ in called and not kernel.signatures:
                 print(name)
 """
+RACE = """
+from agent.detecting.runs import graded
+
+print(flush=True)
+input()
+graded(0.5)
+print(graded.stats.cache_misses.total())
+"""
 
 
-def test_it_reaches_every_kernel_that_the_default_detectors_call():
+def test_precompile_reaches_every_kernel_that_the_default_detectors_call():
     missed = subprocess.check_output([sys.executable, "-c", CHECK], text=True)
     assert missed.split() == ["agent.detecting.opuad_published"]
+
+
+def test_of_two_processes_that_need_a_kernel_one_compiles_it(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    both = [subprocess.Popen([sys.executable, "-c", RACE], env=environment, **pipes) for _ in "ab"]
+    for process in both:
+        process.stdout.readline()
+    for process in both:
+        print(file=process.stdin, flush=True)
+    assert sorted(int(process.communicate()[0]) for process in both) == [0, 1]
