@@ -33,4 +33,4 @@ def within(work, ours, limit, unit):
 
 
 def _figure(value):
-    return f"{float(f'{value:.3g}'):,.10g}"
+    return f"{value if isinstance(value, int) else float(f'{value:.3g}'):,.10g}"
