@@ -118,6 +118,8 @@ def _update(
                     count.excused = count.showing
                     unchanged &= not size >= 1.0
                     continue
+                if channel.relearning and symptoms[d] == Symptom.LINK.value:
+                    continue  # a rebased channel's links are known to differ
                 score = size if size > score else score
                 if symptoms[d] != Symptom.RESIDUAL.value and size > aside:
                     aside, strongest = size, symptoms[d]

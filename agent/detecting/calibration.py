@@ -12,8 +12,11 @@ STRETCHES = 8
 _MARGIN = 1.28
 # With no other channel to bear it out, a forecast is weaker evidence than the range rule.
 _LONE_MARGIN = 2.4
-# A limit is this far above what normal data reached more than once.
-_ABOVE_RECURRING = 1.2
+# The expected fourth and seventh of eight standard Gumbel variables.
+_MIDDLE, _SECOND = 0.23, 1.59
+_EVT = 1.0
+# A limit is at least this share above what normal data reached more than once.
+_ABOVE_RECURRING = 0.2
 # A channel has about this many statistics, which share its part of the budget.
 _STATISTICS = 20
 # Slow data gets the false alarms of this many ticks a day, or a limit would be no evidence at all.
@@ -35,10 +38,8 @@ def alarm_level(rarity: float, *, alone: bool = False) -> float:
     return (_LONE_MARGIN if alone else _MARGIN) * deviate(rarity)
 
 
-def limit(
-    statistic: Floats, largest: Floats, ticks: int, unit: float, span: float, level: float
-) -> float:
-    """The limit of a statistic, from a sample of its sizes on held-out `ticks`, and its `peaks`.
+def limit(statistic: Floats, ticks: int, unit: float, span: float, level: float) -> float:
+    """The limit of a statistic that is about normal, from a sample of its sizes on `ticks`.
 
     It averages over `span` ticks, and with independent normal residuals its spread is `unit`.
     """
@@ -46,8 +47,7 @@ def limit(
     tail = np.partition(statistic, rank)[rank] / 2.81
     spread = max(tail, math.sqrt(np.mean(statistic**2)), unit)
     # The fewer independent stretches the history holds, the less it says about their spread.
-    doubt = math.sqrt(1 + 3 * max(span, (spread / unit) ** 2) / ticks)
-    return max(level * spread * doubt, float(recurring(largest)))
+    return level * spread * math.sqrt(1 + 3 * max(span, (spread / unit) ** 2) / ticks)
 
 
 def peaks(statistic: Floats) -> Floats:
@@ -55,6 +55,12 @@ def peaks(statistic: Floats) -> Floats:
     return np.maximum.reduceat(statistic, np.arange(STRETCHES) * len(statistic) // STRETCHES)
 
 
-def recurring(largest: Floats) -> Floats:
-    """Above what two of the stretches (first axis) reach. One alone may have held a fault."""
-    return _ABOVE_RECURRING * np.sort(largest, axis=0)[-2]
+def return_level(largest: Floats, histories: float) -> Floats:
+    """What the peaks of the stretches (first axis) pass once in so many `histories`.
+
+    A Gumbel law is fitted to their middle and second largest. The largest may have been a fault.
+    """
+    middle, second = np.sort(largest, axis=0)[[STRETCHES // 2 - 1, -2]]
+    scale = (second - middle) / (_SECOND - _MIDDLE)
+    beyond = _EVT * scale * (math.log(STRETCHES * max(histories, 1)) - _SECOND)
+    return second + np.maximum(beyond, _ABOVE_RECURRING * second)

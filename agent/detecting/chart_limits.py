@@ -11,7 +11,7 @@ import numpy as np
 
 from agent.blocks import Floats
 from agent.compiled import kernel
-from agent.detecting.calibration import STRETCHES, limit, peaks, recurring
+from agent.detecting.calibration import STRETCHES, limit, peaks, return_level
 from agent.records import Records, layout, record
 
 SPANS = (8, 30, 100, 8, 30, 100)
@@ -35,26 +35,31 @@ _WANDERING_MARGIN = 1.0
 _STEADY_SHARE = 0.2
 # Where bursts are usual, an offset of a small share of them is no fault, however quiet the rest.
 _LEAST_SHARE_OF_TAIL = 1 / 8
-_MOST_SAMPLES = 10_000
+_MOST_SAMPLES = 5000
 _INNER, _OUTER = 0.8, 0.995
 _NORMAL = NormalDist()
 
 
-def chart_limits(residuals: Floats, floor: float, level: float, *, static: bool = False) -> Records:
-    """From residuals on data that the equation was not fitted to. `floor` is the least noise."""
+def chart_limits(
+    residuals: Floats, floor: float, level: float, histories: float = 1, *, static: bool = False
+) -> Records:
+    """From residuals on data that the equation was not fitted to. `floor` is the least noise.
+
+    Each limit is `level` spreads out, and is passed at most once in so many `histories` like these.
+    """
     stride = -(-len(residuals) // _MOST_SAMPLES)
     knee, slope = _tails(np.abs(residuals[::stride]), floor)
     limits = record(LIMITS, knee=knee, slope=slope, clip=_STATIC_CLIP if static else _CLIP)
     normal = slope * np.arcsinh(residuals / knee)
-    limits["spike"] = max(level, recurring(peaks(np.abs(normal))))
+    limits["spike"] = max(level, return_level(peaks(np.abs(normal)), histories))
     some, largest = _running(normal.clip(-limits["clip"], limits["clip"]), stride)
     for i, span in enumerate(SPANS):
         if i < POWERS:
-            sizes = np.abs(some[i]), largest[i]
-            limits["running"][i] = limit(*sizes, len(normal), 1 / math.sqrt(span), span, level)
+            usual = limit(np.abs(some[i]), len(normal), 1 / math.sqrt(span), span, level)
+            limits["running"][i] = max(usual, return_level(largest[i], histories))
         else:  # as a normal deviate, by Wilson and Hilferty's cube root
-            sizes = _root(some[i]), _root(largest[i])
-            root = limit(*sizes, len(normal), math.sqrt(2 / 9 / span), span, level)
+            usual = limit(_root(some[i]), len(normal), math.sqrt(2 / 9 / span), span, level)
+            root = max(usual, return_level(_root(largest[i]), histories))
             limits["running"][i] = (1 + root) ** 3 - 1
     return limits
 

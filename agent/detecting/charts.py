@@ -67,7 +67,8 @@ class ControlCharts(Detector):
             if static:  # few independent stretches say little of how far it may stray
                 level *= np.sqrt(1 + _STATIC_DOUBT * memory / len(sizes))
                 level *= 1 if commanded else _STATIC_MARGIN
-            limits[e] = chart_limits(sizes, float(equations["floor"][e]), level, static=static)
+            floor, histories = float(equations["floor"][e]), history.rarity / len(every[e])
+            limits[e] = chart_limits(sizes, floor, level, histories, static=static)
             series = sizes / sizes.std() if static else prediction.situations["value"][:, target]
             if not commanded:
                 allow_for_drift(limits[e], wandering(np.nan_to_num(series)))

@@ -53,6 +53,11 @@ class Evidence:
     findings: Records  # (ticks, channels) of FINDING
     notices: tuple[str, ...] = ()  # what the user should be told once, other than incidents
 
+    @property
+    def novel(self) -> bool:
+        """Whether it holds a state that the model should learn."""
+        return bool(self.findings["standing"].any() or not self.findings["familiar"].all())
+
     def __len__(self) -> int:
         return len(self.times)
 

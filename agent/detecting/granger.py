@@ -14,7 +14,7 @@ from numpy import float32 as f4
 from agent.blocks import Flags, Floats, Ints, Singles, State
 from agent.compiled import kernel
 from agent.config.knowledge import edge_exists
-from agent.detecting.calibration import STRETCHES, deviate, recurring
+from agent.detecting.calibration import STRETCHES, deviate, return_level
 from agent.detecting.detector import Detector, Frame
 from agent.detecting.evidence import Symptom
 from agent.models.mechanisms import Form, Mechanisms
@@ -23,15 +23,18 @@ from agent.records import Records, from_state, layout
 
 # Every link is watched over the long window, and those of the graph over the short one too.
 _SHORT, _LONG = 40, 300
-LINK = layout(target="i4", source="i4", lag="i4", window="i4", limit="f4")
+LINK = layout(target="i4", source="i4", lag="i4", window="i4", increments="?", limit="f4")
 
 _MOST_MISSING = 2000  # edges that one group watches beside those that it has
 # Both series are centred on their running means, so that an offset is no change of a link.
-_CENTRING, _POWER_RATE = f4(0.02), f4(0.1)
+_CENTRING, _SCALING, _POWER_RATE = f4(0.01), f4(0.03), f4(0.1)
 # Residuals past this power are the control charts' to report, and would linger here long after.
 _GROSS_POWER, _CLIP = f4(4), f4(4)
-_CEILING = f4(1.05)
+_CEILING = f4(1.15)
 _STILL = f4(1e-4)  # the square of a movement, in standard units, that is hardly one
+# No linear equation of a real process is more exact than this, in standard units.
+_INEXACT = f4(0.05)
+_CALIBRATION_TICKS = 2000  # of each stretch
 
 
 class SlidingLinkTests(Detector):
@@ -55,9 +58,9 @@ class SlidingLinkTests(Detector):
         tests, scores = _Tests(links, mechanisms), np.empty(history.raw.shape)
         largest = np.zeros((STRETCHES, len(mechanisms.columns), 2))
         families = links["target"], (links["window"] == _LONG).astype(np.int64)
-        for i, stretch in enumerate(pairwise(np.arange(STRETCHES + 1) * ticks // STRETCHES)):
-            tests.run(history, scores, slice(*stretch))
-            np.maximum.at(largest[i], families, np.sqrt(tests.sums[2]))
+        for i, (start, stop) in enumerate(pairwise(np.arange(STRETCHES + 1) * ticks // STRETCHES)):
+            tests.run(history, scores, slice(max(start, stop - _CALIBRATION_TICKS), stop))
+            np.maximum.at(largest[i], families, tests.sums[2])
             tests.sums[2] = 0
         memory = np.ones(len(mechanisms.columns))
         forecasts = mechanisms.equations[mechanisms.equations["form"] == Form.FORECAST]
@@ -66,7 +69,8 @@ class SlidingLinkTests(Detector):
         doubt = np.sqrt((1 + 2 * links["window"] / ticks) * memory[links["target"]])
         # Where any link into a target passes by chance, its equation is inexact for all of them.
         level = deviate(history.rarity)
-        inexact = np.maximum(recurring(largest)[families] / level, 1) ** 2
+        reached = return_level(largest, history.rarity / min(ticks, STRETCHES * _CALIBRATION_TICKS))
+        inexact = np.maximum(reached[families] / level**2, 1)
         links["limit"] = level * np.maximum(doubt, inexact)
         return links
 
@@ -108,9 +112,11 @@ class SlidingLinkTests(Detector):
             ]
             lags = range(1, mechanisms.lags + 1)
             links += [
-                (target, s, lag, _LONG, 0) for s in (*parents, *others[:most]) for lag in lags
+                (target, s, lag, _LONG, 0, 0) for s in (*parents, *others[:most]) for lag in lags
             ]
-            links += [(target, s, lag, _SHORT, 0) for s, lag, _ in mechanisms.parents(e)]
+            links += [(target, s, lag, _SHORT, 0, 0) for s, lag, _ in mechanisms.parents(e)]
+            # Another delay hardly shows in the level of a smooth source.
+            links += [(target, s, lag, _LONG, 1, 0) for s in parents for lag in lags[:-1]]
         return np.array(links, LINK)
 
 
@@ -125,13 +131,15 @@ class _Tests:
         self._targets = np.column_stack(
             [targets, rows, starts, [*starts[1:], len(links)][: len(rows)]]
         )
-        self._inputs = (links["lag"] * columns + links["source"]).astype(np.uint32)
+        series = 2 * links["source"] + links["increments"]
+        self._inputs = (links["lag"] * 2 * columns + series).astype(np.uint32)
         self._limits = np.array([links["limit"] ** -2, 1 - 1 / links["window"]], f4)
         # Each link's sum, the sum of its squares, and the peak of its squared statistic.
         self.sums = np.zeros((3, len(links)), f4)
-        # Each column's centred lags, then its mean; each target's mean residual and its power.
+        # Of each column and of its increments the scaled lags, the power and the centre; and each
+        # target's mean residual and its power.
         self.arrays = (
-            self.sums, np.zeros((mechanisms.lags + 2, columns), f4), np.zeros((len(rows), 2), f4)
+            self.sums, np.zeros((mechanisms.lags + 3, 2 * columns), f4), np.zeros((len(rows), 2), f4)
         )  # fmt: skip
 
     def run(self, frame: Frame, scores: Floats, ticks: slice = slice(None)) -> None:
@@ -155,25 +163,32 @@ def _slide(
     means: Singles,
     scores: Floats,
 ) -> None:
-    lagged, centres, gathered = sources.reshape(-1), sources[-1], np.empty(len(inputs), f4)
+    lagged, powers, centres = sources.reshape(-1), sources[-2], sources[-1]
+    gathered = np.empty(len(inputs), f4)
     for t in range(len(residuals)):
         for c in range(len(centres)):
-            for lag in range(len(sources) - 2, 0, -1):
+            for lag in range(len(sources) - 3, 0, -1):
                 sources[lag, c] = sources[lag - 1, c]
-            away = situations[t, c].value - centres[c]
-            sources[0, c] = away = min(max(away, -_CLIP), _CLIP) if away == away else f4(0)
-            centres[c] += _CENTRING * away
+            away = situations[t, c // 2].value - centres[c]
+            away = min(max(away, -_CLIP), _CLIP) if away == away else f4(0)
+            centres[c] += away if c % 2 else _CENTRING * away
+            # Scaled by its recent power, so that no one excursion outweighs the whole window.
+            powers[c] = powers[c] or f4(1)
+            powers[c] += _SCALING * (away * away + _STILL - powers[c])
+            sources[0, c] = away / np.sqrt(powers[c])
         for k in range(len(inputs)):
             gathered[k] = lagged[inputs[k]]
         for i in range(len(targets)):
             found, own = residuals[t, targets[i, 1]], slice(targets[i, 2], targets[i, 3])
-            size = (found.error - found.saturation) / (found.spread + found.slack)
+            spread = max(found.spread, _INEXACT) + found.slack
+            size = (found.error - found.saturation) / spread
             if size != size or not situations[t, targets[i, 0]].steady:
                 continue
             means[i, 1] += _POWER_RATE * (min(size * size, _CLIP * _CLIP) - means[i, 1])
             size = min(max(size, -_CLIP), _CLIP) - means[i, 0]
+            if means[i, 1] > _GROSS_POWER:
+                size, sums[0, own] = f4(0), 0
             means[i, 0] += _CENTRING * size
-            size = size if means[i, 1] < _GROSS_POWER else f4(0)
             scores[t, targets[i, 0]] = _update(
                 size,
                 gathered[own],
@@ -197,11 +212,11 @@ def _update(
 ) -> float:
     """One target's links. Returns the highest statistic over its limit."""
     # Half as the model expects and half as observed, so neither calm nor noise proves anything.
-    variance = (size * size + f4(1)) / f4(2)
+    variance = (size * size + f4(1)) / f4(4)
     for k in range(len(sums)):
         total = kept[k] * sums[k] + size * sources[k]
-        squares[k] = kept[k] * kept[k] * squares[k] + variance * (sources[k] * sources[k] + _STILL)
+        squares[k] = kept[k] * kept[k] * squares[k] + variance * (sources[k] * sources[k] + f4(1))
         statistic = total * total / squares[k]
         peaks[k], sources[k] = max(peaks[k], statistic), statistic * scales[k]
-        sums[k] = total * (kept[k] if sources[k] > _CEILING * _CEILING else f4(1)) + f4(1e-20)
+        sums[k] = total * _CEILING / np.sqrt(max(sources[k], _CEILING * _CEILING)) + f4(1e-20)
     return np.sqrt(sources.max())

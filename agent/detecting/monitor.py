@@ -13,7 +13,7 @@ from agent.detecting.baseline import Baseline
 from agent.detecting.calibration import ticks_per_false_alarm
 from agent.detecting.charts import ControlCharts
 from agent.detecting.detector import Frame
-from agent.detecting.evidence import FINDING, NOTHING, Evidence, Symptom
+from agent.detecting.evidence import FINDING, NOTHING, Evidence
 from agent.detecting.expectation import Expectation
 from agent.detecting.registry import chosen
 from agent.incidents.events import iso
@@ -235,8 +235,6 @@ class Monitor:
         for found, detector, ignored in zip(scores, self._detectors, self._ignored, strict=True):
             found[:] = detector.score(frame)
             found[:, ignored] = np.nan
-            if detector.symptom == Symptom.LINK:  # a rebased channel's links are known to differ
-                found[:, self._alarms.channels["relearning"] > 0] = np.nan
             if not detector.anywhere:
                 found[strange] = np.nan
         return scores

@@ -10,6 +10,7 @@ from agent.detecting.detector import Detector, Frame
 from agent.detecting.evidence import Symptom
 from agent.detecting.periods import on_even_grid, season
 from agent.detecting.ranges import RANGE, excess
+from agent.models.roles import Role
 from agent.records import Records, layout
 
 PHASES = 96
@@ -46,11 +47,12 @@ class Seasonal(Detector):
         assert history.mechanisms and history.prediction
         memory, step, count = self.memory, history.step, len(self.memory)
         series = np.nan_to_num(history.prediction.situations["value"][:, :count]).T
-        evenly = (on_even_grid(history.signals.times, step, one) for one in series)
-        memory["period"] = [season(one, step, self.settings.seasons) for one in evenly]
         # What follows its commands keeps their time, which is the operators' to change.
-        if self.settings.seasons is None:
-            memory["period"] *= history.mechanisms.conditions["commands"][:count, 0] < 0
+        free = history.mechanisms.conditions["commands"][:count, 0] < 0
+        free &= history.mechanisms.scales["role"][:count] != Role.SET
+        for c in np.flatnonzero(free | (self.settings.seasons is not None)):
+            evenly = on_even_grid(history.signals.times, step, series[c])
+            memory["period"][c] = season(evenly, step, self.settings.seasons)
         ticks = memory["period"] // step
         memory["origin"], memory["means"] = history.mechanisms.scales["centre"][:count], np.nan
         # Where a period holds few ticks, each has a phase of its own.

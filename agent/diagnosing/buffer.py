@@ -53,6 +53,13 @@ class EvidenceBuffer:
         """Whether the site has several groups, so that a summary must name them."""
         return len(self._groups) > 1
 
+    def near_alarm(self, group: str, since: int) -> list[Channel]:
+        """The channels that have been more than half way to it."""
+        if not (held := self._groups.get(group)):
+            return []
+        scores = held.recent.rows["score"][np.searchsorted(held.recent.times, since) :]
+        return [Channel(group, held.channels[c]) for c in np.flatnonzero((scores > 0.5).any(axis=0))]
+
     def latest(self, channels: Sequence[Channel]) -> Records:
         """Each one's finding at its own group's newest tick."""
         found = np.full(len(channels), opaque(NOTHING))

@@ -1,6 +1,6 @@
 """An incident and its suspects: when they are ranked again, and what is then worth saying."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from agent.blocks import Channel, State
@@ -56,11 +56,10 @@ class Case:
             return None
         comparison = Comparison(self.tally.began, context.graph, context.buffer, context.settings)
         suspects = rank(self.tally, incident.alarms, context, comparison, bank=bank)
+        suspects = tuple(_at_height(s, said.suspects if said else ()) for s in suspects)
         self.suspects = tuple(Channel(s.group, s.channel) for s in suspects)
         compared = comparison.round(self.suspects, misread=suspects[0].kind.endswith("sensor"))
-        if not any(
-            edge.change != "kept" for edge in compared
-        ):  # an earlier window may have seen it
+        if all(edge.change == "kept" for edge in compared):  # an earlier window may have seen it
             earlier = (e for e in incident.exhibit.edges if e.change != "kept")
             seen = {(e.source, e.target): e for e in earlier if e.target == self.suspects[0]}
             compared = tuple(({(e.source, e.target): e for e in compared} | seen).values())
@@ -111,6 +110,13 @@ class Case:
     @property
     def _length(self) -> int:
         return min(_WINDOW << self.tally.windows // 2, _LONGEST_WINDOW)
+
+
+def _at_height(suspect: Suspect, earlier: tuple[Suspect, ...]) -> Suspect:
+    """With its earlier readings, if those were further apart."""
+    same = (s for s in earlier if (s.group, s.channel) == (suspect.group, suspect.channel))
+    height = max((suspect, *same), key=_departure)
+    return replace(suspect, observed=height.observed, expected=height.expected)
 
 
 def _gist(suspect: Suspect) -> tuple[object, ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from agent.models.mechanisms import Form
 
 _MOST_MISSING, _MOST_RELEARNT, _MOST_READERS = 60, 12, 4
 _WELL_EXPLAINED, _FEWEST_ROWS = 0.9, 15
+_MOVING, _ABOVE_NOISE = 0.25, 3.0
 
 
 @dataclass(frozen=True)
@@ -66,24 +68,23 @@ class Comparison:
         (findings,) = self._buffer.findings([target], times)
         errors = findings["residuals"][:, equation.form] * equation.error
         rows = (times >= self._since) & ~np.isnan(errors) & (np.arange(len(times)) >= lags)
-        if rows.sum() < _FEWEST_ROWS or len(equation.weights) < 2 - (
-            equation.form == Form.FORECAST
-        ):
-            return Difference()
         sources = [source for source in equation.weights if source != target]
+        sources += self._missing(target, sources) if equation.form == Form.FORECAST else []
+        if rows.sum() < _FEWEST_ROWS or not sources:
+            return Difference()
+        values = held_values(sources, times, self._buffer)
         if equation.form == Form.FORECAST:
-            sources += self._missing(target, sources)
-            values = held_values(sources, times, self._buffer)
             lagged = np.stack([np.roll(values, lag, axis=1) for lag in range(1, lags + 1)], axis=1)
             unused = np.zeros(lags + 1)
             normal = np.array([equation.weights.get(s, unused)[1 : lags + 1] for s in sources])
         else:  # only the size of each parent's whole contribution is tested
-            values = held_values(sources, times, self._buffer)
             gains = np.array([equation.weights[source].sum() or 1.0 for source in sources])
             parts = [_contribution(equation, *one) for one in zip(sources, values, strict=True)]
             lagged, normal = (np.array(parts) / gains[:, None])[:, None], gains[:, None]
-        if not sources:
+        telling = values[:, rows].std(axis=1) >= [self._least_movement(s) for s in sources]
+        if not telling.any():
             return Difference()
+        sources, lagged, normal = list(compress(sources, telling)), lagged[telling], normal[telling]
         # A coefficient is itself an estimate, from the rows of the history against the window's.
         overlap = equation.memory * (1 + rows.sum() / equation.ticks)
         changes = changed_links(
@@ -91,6 +92,12 @@ class Comparison:
         )
         edges = tuple(_edge(sources[change.source], equation, change) for change in changes)
         return Difference(edges, sum(max(change.evidence, 0) for change in changes))
+
+    def _least_movement(self, source: Channel) -> float:
+        """A source that moves by its sensor's noise alone seems to have lost its effect."""
+        forecast = self._graph.equations(source).get(Form.FORECAST)
+        noise = forecast.error if forecast else 0.0
+        return max(min(_MOVING * self._graph.spread(source), _ABOVE_NOISE * noise), 1e-300)
 
     def _missing(self, target: Channel, parents: list[Channel]) -> list[Channel]:
         """GGM-N keeps to the neighbourhood. GGM-C also tries the rest of a small group."""

@@ -1,7 +1,7 @@
 """The evidence of all groups to incidents: one for each fault, however many its symptoms."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -22,7 +22,14 @@ from agent.diagnosing.timeline import Tick, Timeline
 from agent.errors import InputError
 from agent.incidents.events import Action, Event, Exhibit, Happening, iso
 from agent.incidents.incident import Incident
-from agent.incidents.policy import TRANSITIONS, AlarmPolicy, Exclusions, Span, Trigger
+from agent.incidents.policy import (
+    CHATTER_TICKS,
+    TRANSITIONS,
+    AlarmPolicy,
+    Exclusions,
+    Span,
+    Trigger,
+)
 from agent.incidents.summary import closing_summary, named
 from agent.models.site import SiteModel
 
@@ -65,6 +72,7 @@ class Diagnosis:
         self._cases: dict[str, Case] = {}
         self._ticks: dict[str, int] = Counter()
         self._pardoned: dict[Channel, int] = {}
+        self._cleared: dict[Channel, int] = {}  # each one's last alarm in an incident that closed
         self._spans: list[Span] = []
         self._opened = 0
 
@@ -128,7 +136,7 @@ class Diagnosis:
     def exclusions(self) -> Exclusions:
         """An incident is left out up to its latest alarm, or to where it became standing."""
         active = [case.incident for case in self._cases.values() if case.incident.stage == "active"]
-        return Exclusions(self._policy, (*self._spans, *_spans(active)))
+        return Exclusions(self._policy, (*self._spans, *self._spans_of(active)))
 
     def state(self) -> State:
         return {
@@ -136,6 +144,7 @@ class Diagnosis:
             "cases": [case.state() for case in self._cases.values()],
             "ticks": dict(self._ticks),
             "pardoned": [[*channel, tick] for channel, tick in self._pardoned.items()],
+            "cleared": [[*channel, tick] for channel, tick in self._cleared.items()],
             "spans": [list(span) for span in self._spans],
             "opened": self._opened,
         }
@@ -145,6 +154,7 @@ class Diagnosis:
         self._cases = {case.incident.id: case for case in map(Case.from_state, state["cases"])}
         self._ticks, self._opened = Counter(state["ticks"]), state["opened"]
         self._pardoned = {Channel(group, name): tick for group, name, tick in state["pardoned"]}
+        self._cleared = {Channel(g, name): tick for g, name, tick in state.get("cleared", ())}
         self._spans = [
             Span(first, last, tuple(rest[0]) if rest else (), *rest[1:])
             for first, last, *rest in state["spans"]
@@ -202,6 +212,8 @@ class Diagnosis:
             began, buffer = onset(channel, self._context), self._context.buffer
             familiar = buffer.findings([channel], np.array([time]))["familiar"].all()
             incident = Incident(name, began, time, unfamiliar=not familiar)
+            away = self._ticks[channel.group] - self._cleared.get(channel, -_UNENDING)
+            incident.recurrence = away if away <= CHATTER_TICKS else 0
             case = self._cases[name] = Case(incident, Tally(began, began))
         elif case.incident.stage == "active" and (calm := case.incident.calm(self._ticks)) > 1:
             timeline.recall()
@@ -224,6 +236,7 @@ class Diagnosis:
             calm=calm,
             step=min(timeline.evidence[tick.part].step for tick in groups.values()),
             lasted=incident.disturbed_until - incident.onset,
+            recurrence=incident.recurrence,
             rebased=bool(incident.rebased),
             proven=origin not in case.unproven and not incident.shelved,
         )
@@ -245,14 +258,19 @@ class Diagnosis:
 
     def _move(self, incident: Incident, trigger: Trigger) -> Happening:
         if incident.stage == "active" and trigger in ("lasted", "cleared"):
-            self._spans += _spans([incident])
+            self._spans += self._spans_of([incident])
             del self._spans[:-_MOST_SPANS]
+        if trigger == "cleared":
+            self._cleared |= incident.alarms
         incident.stage, happening = TRANSITIONS[incident.stage, trigger]
         if incident.stage == "closed":
             del self._cases[incident.id]
         return happening
 
-
-def _spans(incidents: Iterable[Incident]) -> list[Span]:
-    excluded = (incident for incident in incidents if not incident.unfamiliar)
-    return [Span(i.onset, i.disturbed_until, tuple(i.latest), i.id) for i in excluded]
+    def _spans_of(self, incidents: Iterable[Incident]) -> Iterator[Span]:
+        """One that comes and goes never stands, and must not keep its groups from learning."""
+        for incident in (incident for incident in incidents if not incident.unfamiliar):
+            step = max(map(self._context.buffer.step, incident.latest), default=1)
+            longest = 2 * self._context.settings.standing_after.ticks(step) * step
+            last = min(incident.disturbed_until, incident.opened_at + longest)
+            yield Span(incident.onset, last, tuple(incident.latest), incident.id)

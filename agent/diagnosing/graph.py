@@ -120,6 +120,16 @@ class SiteGraph:
     def role(self, channel: Channel) -> Role:
         return Role(int(self._scale(channel, "role")))
 
+    def is_flag(self, channel: Channel) -> bool:
+        """Whether it has only ever read zero, as an alarm bit or a count of errors does."""
+        still = not (self._scale(channel, "spread") or self._scale(channel, "centre"))
+        return still and channel in self._numbers
+
+    def experience(self, channel: Channel) -> float:
+        """How many independent stretches of its level the training saw."""
+        reduced = self.equations(channel).get(Form.REDUCED)
+        return reduced.ticks / max(reduced.memory, 1) if reduced else math.inf
+
     def spread(self, channel: Channel) -> float:
         """The standard deviation in training, or 1 for a constant or unknown channel."""
         return self._scale(channel, "spread") or 1.0

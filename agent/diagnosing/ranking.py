@@ -39,7 +39,11 @@ _SENSOR_KINDS: dict[int, Kind] = {
 # A fault takes a channel beyond where its readers' equations hold, so they are upset as well.
 _INHERITED, _PRICE_OF_UNREST = 0.3, 3.0
 # Evidence is far from independent, so confidence follows its ratios, not its differences.
-_SHARPNESS, _BACKGROUND = 6.0, 8.0
+_SHARPNESS, _BACKGROUND = 8.0, 8.0
+# Equations that were learnt from this many independent stretches point the right way half the time.
+_EXPERIENCE = 8.0
+# A flag reports a fault that lies elsewhere. Fail-safe contacts rest at one, and drop.
+_FLAG_SHARE, _FLAG_TRUST = 0.01, 0.5
 
 
 @dataclass
@@ -103,11 +107,20 @@ def rank(
             kinds[channel] = 0.0, "changed dependency"
     order.sort(key=lambda channel: -totals[channel])
     odds = (np.array([totals[c] for c in order]) + _BACKGROUND) / (totals[order[0]] + _BACKGROUND)
-    confidences = odds**_SHARPNESS / (odds**_SHARPNESS).sum()
+    confidences = _trust(order, context.graph) * odds**_SHARPNESS / (odds**_SHARPNESS).sum()
     return tuple(
         Suspect(*c, kinds[c][1], round(min(float(confidence), 0.99), 2), *_readings(windows.of(c)))
         for c, confidence in zip(order[:MOST_SUSPECTS], confidences, strict=False)
     )
+
+
+def _trust(suspects: list[Channel], graph: SiteGraph) -> float:
+    """The chance that the origin is among them at all, and that the model can tell."""
+    if len(graph.channels(suspects[0].group)) == 1:
+        return 1.0
+    if graph.is_flag(suspects[0]):
+        return _FLAG_TRUST
+    return 1 / (1 + _EXPERIENCE / graph.experience(suspects[0]))
 
 
 def _weigh(
@@ -116,6 +129,8 @@ def _weigh(
     """Each candidate's evidence in one window, and the kind of fault that fits it best."""
     graph, buffer = context.graph, context.buffer
     loudest = windows.by_size(members)
+    if graph.is_flag(loudest[0]):
+        loudest = windows.by_size([*members, *buffer.near_alarm(loudest[0].group, began)])
     # The origin may raise no alarm itself, if equations more exact than its own read it.
     read = (source for channel in loudest[:3] for source in graph.sources(channel))
     sources = windows.by_size([s for s in read if graph.role(s) != Role.SET])
@@ -138,7 +153,8 @@ def _weigh(
                 kind = "biased sensor" if found.sensor.steady else "noisy sensor"
             shown = findings["sign"][findings["aside"] >= 1]
             kind = next((k for symptom, k in _SENSOR_KINDS.items() if symptom in shown), kind)
-            weighed[channel] = float(max(process, sensor) + _symptoms(findings).sum()), kind
+            evidence = float(max(process, sensor) + _symptoms(findings).sum())
+            weighed[channel] = evidence * (_FLAG_SHARE if graph.is_flag(channel) else 1), kind
     own = {channel: evidence for channel, (evidence, _) in weighed.items()}
     return {c: (own[c] + _inherited(c, own, graph, windows), weighed[c][1]) for c in weighed}
 

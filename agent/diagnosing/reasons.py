@@ -18,6 +18,7 @@ from agent.spelling import moment, number, span
 Path = tuple[Channel, ...]
 
 _MOST_PATHS, _MOST_SENTENCES, _LONGEST_PATH = 10, 3, 5
+_PROMPT_TICKS = 30  # a later alarm says more of its limit than of when the channel moved
 _LINKS = {
     "lost": "{} no longer moves {}",
     "gained": "{} now moves {}",
@@ -81,7 +82,8 @@ def _symptom(path: Path, incident: Incident, context: Context) -> str:
     moves = [_move(channel, incident.onset, context) for channel in (origin, symptom)]
     delay = incident.joined.get(symptom, 0) - incident.joined.get(origin, incident.onset)
     sentence = f"{symptom.name} {['was disturbed', 'rose', 'fell'][moves[1]]}"
-    sentence += f" {span(delay / SECOND)} later" if delay > 0 else " with it"
+    if delay <= _PROMPT_TICKS * context.buffer.step(symptom.group):
+        sentence += f" {span(delay / SECOND)} later" if delay > 0 else " with it"
     sentence += "".join(f", by way of {channel.name}" for channel in path[1:-1][:1])
     forward = np.prod([_sign(source, target, context) for source, target in pairwise(path)])
     if forward * _sign(symptom, origin, context) < 0:

@@ -214,7 +214,7 @@ class Engine:
 
     def _diagnose(self, evidence: list[Evidence], version: int, turn: Turn) -> None:
         for part in evidence:
-            self._retraining.advance(part.group, part.times, part.step)
+            self._retraining.advance(part.group, part.times, part.step, novel=part.novel)
         self._matching.check(evidence, self._models.get(version))
         turn.evidence += evidence
         if (outcome := self._stage.take(evidence, version)) is None:

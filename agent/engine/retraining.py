@@ -31,7 +31,7 @@ class Retraining:
         self._executor, self._referenced = executor, referenced
         self._inputs, self._trained_inputs = inputs, ""
         self._call: Future[Attempt] | None = None
-        self._meanwhile: list[tuple[str, Ints, int]] = []  # ticks that the training has not seen
+        self._meanwhile: list[tuple[str, Ints, int, bool]] = []  # unseen by the training
         self._retry_at, self._retry_after = 0, _FIRST_RETRY
         self._started, self._deadline = 0, _FIRST_DEADLINE
 
@@ -43,8 +43,8 @@ class Retraining:
     def references_unlearnt(self) -> bool:
         return self._referenced and self._inputs != self._trained_inputs
 
-    def advance(self, group: str, times: Ints, step: int) -> None:
-        self._meanwhile.append((group, times, step))
+    def advance(self, group: str, times: Ints, step: int, *, novel: bool = False) -> None:
+        self._meanwhile.append((group, times, step, novel))
         if self._call is None:
             self._catch_up()
 
@@ -100,6 +100,6 @@ class Retraining:
             self.schedules[group].restore(state["schedules"][group])
 
     def _catch_up(self) -> None:
-        for group, times, step in self._meanwhile:
-            self.schedules[group].advance(times, step)
+        for group, times, step, novel in self._meanwhile:
+            self.schedules[group].advance(times, step, novel=novel)
         self._meanwhile = []

@@ -13,6 +13,8 @@ class Schedule:
     """The first model comes after the warm-up, and the next every `retrain`, given enough rows.
 
     A model with a short history is also renewed each time that half as many rows again have come.
+    Unless `retrain` was given, one with a long history sits out the rounds that would teach it
+    little: those with no new mode, setpoint or standing channel, until its history has grown so.
     """
 
     def __init__(self, settings: Detection) -> None:
@@ -23,13 +25,11 @@ class Schedule:
         self._rows = 0  # that it used
         self._since: int | None = None
         self._latest = 0
+        self._novel = False  # the fresh ticks hold something that the model does not know
 
     @property
     def due(self) -> bool:
-        if self._fresh >= self._needed:
-            return True
-        elapsed = 0 if self._since is None else self._latest - self._since
-        return self._fresh >= self._enough and elapsed >= self._settings.retrain
+        return self._fresh >= self._needed or self._timely
 
     @property
     def progress(self) -> float:
@@ -48,23 +48,31 @@ class Schedule:
         timely = int(np.searchsorted(times, since + self._settings.retrain)) + 1
         return max(1, min(self._needed - self._fresh, max(timely, self._enough - self._fresh)))
 
-    def advance(self, times: Ints, step: int) -> None:
+    def advance(self, times: Ints, step: int, *, novel: bool = False) -> None:
         """Back-filled ticks count too, but move no clock."""
         self._step, first, last = step, int(times[0]), int(times[-1])
         self._latest = max(self._latest, last) if self._seen else last
         if self._since is None:
             self._since = first if last == self._latest else self._latest
         self._seen, self._fresh = self._seen + len(times), self._fresh + len(times)
+        self._novel |= novel or "retrain" in self._settings.model_fields_set
+        if self._timely and not self._novel and self._rows > max(2 * self._fresh, MATURE_TICKS):
+            self._since = None
 
     def trained(self, rows: int) -> None:
         """A training has been tried, on `rows` ticks of this group."""
-        self._rows, self._fresh, self._since = rows, 0, None
+        self._rows, self._fresh, self._since, self._novel = rows, 0, None, False
 
     def state(self) -> State:
         return {name[1:]: value for name, value in vars(self).items() if name != "_settings"}
 
     def restore(self, state: State) -> None:
         vars(self).update({f"_{n}": value for n, value in state.items() if f"_{n}" in vars(self)})
+
+    @property
+    def _timely(self) -> bool:
+        elapsed = 0 if self._since is None else self._latest - self._since
+        return self._fresh >= self._enough and elapsed >= self._settings.retrain
 
     @property
     def _warmup(self) -> int:

@@ -3,21 +3,22 @@
 The window's errors under the normal equation are regressed on each source's lags. If no link has
 changed, none of them explains anything. Links are taken in one at a time, each tested given those
 before it (a Granger F test), and believed at a false discovery rate by Benjamini and Hochberg's
-step rule. The intercept is free, so a shift in level changes no link.
+step rule. The level is free, and may step once, so that a push changes no link.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
 
-from agent.blocks import Floats
+from agent.blocks import Flags, Floats
 
 Detail = Literal["lost", "gained", "weakened", "strengthened", "retimed"]
 
-FALSE_DISCOVERIES = 0.01
+FALSE_DISCOVERIES = 0.001
 FEWEST_ROWS = 8
 # A source whose effect is below this share of the normal one has lost it.
 _LOST_BELOW = 0.3
@@ -26,6 +27,8 @@ _LEAST_CHANGE = 0.2
 # A new effect this alike to the normal one (as a cosine) has only changed its size.
 _SAME_SHAPE = 0.9
 _MOST_CHANGES = 4
+# Shares of the best evidence: with the first a link is as good, and under the second negligible.
+_RIVAL, _LEAST_SHARE = 0.7, 0.15
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,14 @@ class LinkChange:
     evidence: float  # the log likelihood ratio, less the price of having looked
 
 
+class _Test(NamedTuple):
+    source: int
+    p: float
+    evidence: float
+    shift: Floats  # of the coefficients
+    basis: Floats
+
+
 def changed_links(
     errors: Floats, lagged: Floats, normal: Floats, *, overlap: float = 1.0
 ) -> list[LinkChange]:
@@ -52,49 +63,64 @@ def changed_links(
     >>> change.detail
     'lost'
     """
-    rows = len(errors)
-    if rows < FEWEST_ROWS:
+    if len(errors) < FEWEST_ROWS:
         return []
     left, inputs = errors - errors.mean(), lagged - lagged.mean(axis=2, keepdims=True)
     linked, usual = np.count_nonzero(normal, axis=1) > 0, np.einsum("sl,slr->sr", normal, inputs)
-    # What is tried for each source: its normal effect in another size, or each lag by itself.
-    shapes = np.concatenate(
-        [normal[:, None], np.tile(np.eye(normal.shape[1]), (len(normal), 1, 1))], 1
-    )
-    trials = np.concatenate([usual[:, None], inputs], axis=1)
-    sizes = (trials**2).sum(axis=2)
-    untried = np.ones(len(normal), np.bool_)
     family = np.where(linked, linked.sum(), (~linked).sum() * normal.shape[1])
+    untried, trials, stepped = np.ones(len(normal), np.bool_), inputs, False
     changes: list[LinkChange] = []
     while untried.any() and len(changes) < _MOST_CHANGES and left @ left > 0:
-        power = (trials**2).sum(axis=2)
-        gains = np.divide((trials @ left) ** 2, power, where=power > 1e-6 * sizes, out=0 * power)
-        best = None
-        # Any link that it has, and the missing one that explains most.
-        missing = np.flatnonzero(untried & ~linked)
-        for s in (
-            *np.flatnonzero(untried & linked),
-            *missing[np.argsort(-gains[missing].max(axis=1))[:1]],
-        ):
-            options = (
-                [shapes[s, :1], shapes[s, 1:]] if linked[s] else [shapes[s, [gains[s].argmax()]]]
-            )
-            for basis in options:
-                p, ratio, shift = _tested(left, basis, trials[s, 1:], overlap, len(changes))
-                if best is None or p * family[s] < best[0]:
-                    best = p * family[s], p, ratio - math.log(family[s]), int(s), shift, basis
-        assert best
-        adjusted, p, evidence, source, shift, basis = best
-        if adjusted > FALSE_DISCOVERIES * (len(changes) + 1):
+        tests = [
+            _Test(source, *_tested(left, basis, trials[source], overlap, len(changes)), basis)
+            for source, basis in _alternatives(left, trials, normal, untried)
+        ]
+        odds = np.array([test.evidence - math.log(family[test.source]) for test in tests])
+        # Channels that move together stand in for each other. The strongest link is the likeliest.
+        rivals = [test for test, o in zip(tests, odds, strict=True) if o >= _RIVAL * odds.max()]
+        best = max(
+            rivals or [tests[odds.argmax()]],
+            key=lambda test: (usual[test.source] @ usual[test.source], test.evidence),
+        )
+        source, least = best.source, _LEAST_SHARE * changes[0].evidence if changes else 0
+        if best.p * family[source] > FALSE_DISCOVERIES * (len(changes) + 1) or odds.max() < least:
             break
-        untried[source] = False
-        directions = np.linalg.qr((basis @ trials[source, 1:]).T)[0]
+        directions, step = np.linalg.qr((best.basis @ trials[source]).T)[0], _likeliest_step(left)
+        if not stepped and np.sum((left @ step) ** 2) > np.sum((left @ directions) ** 2):
+            directions, stepped = step, True
+        else:
+            untried[source], after = False, normal[source] + best.shift
+            if detail := _detail(usual[source], after @ inputs[source]):
+                evidence = best.evidence - math.log(family[source])
+                changes.append(LinkChange(source, detail, normal[source], after, best.p, evidence))
         left = left - directions @ (directions.T @ left)
         trials = trials - (trials @ directions) @ directions.T
-        after = normal[source] + shift
-        if detail := _detail(usual[source], after @ inputs[source]):
-            changes.append(LinkChange(source, detail, normal[source], after, p, evidence))
     return changes
+
+
+def _alternatives(
+    errors: Floats, lagged: Floats, normal: Floats, untried: Flags
+) -> Iterator[tuple[int, Floats]]:
+    """Sources, each with combinations of its lags.
+
+    A link may have its normal effect in another size, or any other effect. Of the missing links,
+    only the lag that explains most is tried.
+    """
+    linked, each_lag = np.count_nonzero(normal, axis=1) > 0, np.eye(normal.shape[1])
+    for source in np.flatnonzero(untried & linked).tolist():
+        yield from ((source, normal[source, None]), (source, each_lag))
+    if len(missing := np.flatnonzero(untried & ~linked)):
+        gains = (lagged[missing] @ errors) ** 2 / ((lagged[missing] ** 2).sum(axis=2) + 1e-300)
+        source, lag = divmod(int(gains.argmax()), len(each_lag))
+        yield int(missing[source]), each_lag[lag, None]
+
+
+def _likeliest_step(errors: Floats) -> Floats:
+    """(rows, 1), of length 1: the one change of level that explains most of centred `errors`."""
+    before = np.arange(1, len(errors))
+    gains = np.cumsum(errors)[:-1] ** 2 / (before * before[::-1])
+    step = (np.arange(len(errors)) > gains.argmax()).astype(np.float64)
+    return (step - step.mean())[:, None] / (step.std() * math.sqrt(len(errors)))
 
 
 def _tested(
@@ -102,7 +128,8 @@ def _tested(
 ) -> tuple[float, float, Floats]:
     """The p-value of these combinations of a source's lags, their evidence, and the best fit."""
     design = basis @ inputs
-    weights = np.linalg.lstsq(design.T, errors, rcond=1e-6)[0]
+    gram = design @ design.T
+    weights = np.linalg.solve(gram + (1e-9 * gram.trace() + 1e-300) * np.eye(len(gram)), design @ errors)
     total = float(errors @ errors)
     left = max(float(np.sum((errors - weights @ design) ** 2)), 1e-9 * total)
     spare = len(errors) / overlap - len(basis) - used - 1
@@ -119,7 +146,7 @@ def _detail(was: Floats, now: Floats) -> Detail | None:
         return "gained"
     if np.linalg.norm(now - was) < _LEAST_CHANGE * before:
         return None
-    if after < _LOST_BELOW * before:
+    if was @ now < _LOST_BELOW * before**2 and after < (1 - _LOST_BELOW) * before:
         return "lost"
     if abs(was @ now) < _SAME_SHAPE * before * after:
         return "retimed"

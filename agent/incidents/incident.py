@@ -31,6 +31,7 @@ class Incident:
     disturbed_until: int = 0
     score: float = 0.0  # of its latest alarm
     unfamiliar: bool = False  # it began in a mode, or at a setpoint, never seen before
+    recurrence: int = 0  # ticks from its first channel's previous incident to this one
     said: Event | None = None
     exhibit: Exhibit = field(default_factory=lambda: Exhibit((), ()))
 
@@ -44,6 +45,10 @@ class Incident:
     @property
     def shelved(self) -> bool:
         return bool(self.said and self.said.shelved_until is not None)
+
+    @property
+    def spreading(self) -> bool:
+        return self.age - self.spread <= CALM_TICKS
 
     def note(self, channel: Channel, tick: int, time: int) -> None:
         """`channel` has raised an alarm."""

@@ -34,6 +34,9 @@ TRANSITIONS: dict[tuple[Stage, Trigger], tuple[Stage, Happening]] = {
 CALM_TICKS = 60
 """The fewest without an alarm before an incident closes. Evidence of health takes samples."""
 _SHORTEST_CALM, _LONGEST_CALM, _CALM_SHARE = 60 * SECOND, 1800 * SECOND, 0.25
+CHATTER_TICKS = 300
+"""An incident that follows one of the same channel within this many is a recurrence."""
+_RECURRENCES = 3
 LULL = 50
 """Calm ticks that end a channel's disturbance."""
 PROOF = 30
@@ -67,16 +70,29 @@ class AlarmPolicy:
         return covered
 
     def trigger(
-        self, stage: Stage, *, calm: int, step: int, lasted: int, rebased: bool, proven: bool
+        self,
+        stage: Stage,
+        *,
+        calm: int,
+        step: int,
+        lasted: int,
+        recurrence: int,
+        rebased: bool,
+        proven: bool,
     ) -> Trigger | None:
         """What moves an incident on, `calm` ticks of `step` after alarms that `lasted` so long.
 
-        The longer a fault has lasted, the longer it must have been away.
+        The longer a fault has lasted, the longer it must have been away. One that came back after
+        `recurrence` ticks is intermittent, and must stay away for some times that.
         """
         if rebased:
             return "lasted" if stage == "active" and calm else None
         delay = min(max(_CALM_SHARE * lasted, _SHORTEST_CALM), _LONGEST_CALM)
-        return "cleared" if proven and calm >= max(CALM_TICKS, delay / step) else None
+        return (
+            "cleared"
+            if proven and calm >= max(CALM_TICKS, delay / step, _RECURRENCES * recurrence)
+            else None
+        )
 
 
 @dataclass(frozen=True)

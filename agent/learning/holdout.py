@@ -4,6 +4,7 @@ Its spread, and every detector's limits, come from those errors.
 """
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from agent.learning.regression import memory
 from agent.learning.selection import LEAST_EXPLAINED, Choice
 from agent.learning.variance import deviance, fit_variance
 from agent.models.mechanisms import EQUATION, NEW_MODE, TERM, Form, Mechanisms, packed
-from agent.models.predictor import RESIDUAL, SITUATION, Prediction, Predictor
+from agent.models.predictor import RESIDUAL, Prediction, Predictor
 from agent.models.signals import Signals
+from agent.models.spread import STEADY_VARIANCE
 from agent.records import Records, opaque, record
 
 # In territory never seen, the spread is this many times that of the widest mode.
@@ -51,16 +53,14 @@ def cross_validate(
         _fit_spread(equations[e], candidate, prediction.residuals[:, e], prediction.situations)
     kept = (equations["form"] != Form.RESPONSE) | (equations["explained"] >= LEAST_EXPLAINED)
 
-    candidates = [candidate for candidate, keep in zip(candidates, kept, strict=True) if keep]
-    spreads = equations[_SPREAD][kept]
-    trial, weights, intercepts = _assembled(bare, candidates, held_out=True)
-    trial.equations[_SPREAD] = spreads
-    prediction = _predicted(trial, weights, intercepts, signals, folds)
+    final, _, _ = _assembled(bare, list(compress(candidates, kept)))
+    final.equations[_SPREAD] = equations[_SPREAD][kept]
     found = prediction.residuals
+    found = found if kept.all() else opaque(found).compress(kept, axis=1).view(RESIDUAL)
+    prediction = replace(prediction, residuals=found)
+    Predictor(final).spread(prediction)
     found["error"][_doubtful(found, found["spread"])] = np.nan
-    found["spread"] *= np.array(list(map(_normalise, trial.equations, prediction.sizes())))
-    final, _, _ = _assembled(bare, candidates)
-    final.equations[_SPREAD] = trial.equations[_SPREAD]
+    found["spread"] *= np.array(list(map(_normalise, final.equations, prediction.sizes())))
     return final, prediction
 
 
@@ -88,16 +88,15 @@ def _assembled(
 def _predicted(
     trial: Mechanisms, weights: Floats, intercepts: Floats, signals: Signals, folds: Ints
 ) -> Prediction:
-    predictor, parts = Predictor(trial), []
+    predictor = Predictor(trial)
+    prediction = predictor.blank(len(signals))
     for fold, ticks in enumerate(map(slice, folds, [*folds[1:], None])):
         if len(trial.equations):
             predictor.equations["intercept"] = intercepts[fold]
         if len(trial.terms):
             predictor.weights[:] = weights[fold]
-        parts.append(predictor.predict(signals[ticks]))
-    residuals = np.concatenate([opaque(part.residuals) for part in parts])
-    situations = np.concatenate([opaque(part.situations) for part in parts])
-    return Prediction(residuals.view(RESIDUAL), situations.view(SITUATION))
+        predictor.predict(signals[ticks], prediction[ticks])
+    return prediction
 
 
 def _doubtful(found: Records, size: float | Singles) -> Records:
@@ -107,7 +106,8 @@ def _doubtful(found: Records, size: float | Singles) -> Records:
 
 
 def _fit_spread(row: Records, candidate: Candidate, found: Records, situations: Records) -> None:
-    found, situation = found[candidate.ticks], situations[candidate.ticks, candidate.target]
+    found = opaque(found)[candidate.ticks].view(RESIDUAL)
+    situation = situations[candidate.ticks, candidate.target]
     errors = (found["error"] - found["saturation"]).astype(np.float64)
     kept = ~np.isnan(errors)
     if kept.any():
@@ -135,7 +135,7 @@ def _fit_spread(row: Records, candidate: Candidate, found: Records, situations: 
         _UNFAMILIAR_SPREAD**2 * row["typical"].max()
     )
     row["floor"] = floor / np.sqrt(np.median(variances))
-    steady = variances <= 4 * row["typical"][modes]
+    steady = variances <= STEADY_VARIANCE * row["typical"][modes]
     row["explained"] = max(1 - np.mean(errors[steady] ** 2) / situation["value"][kept].var(), 0)
 
 

@@ -1,8 +1,8 @@
 """How a site is operated: which channels are set, which respond to them, and in which modes.
 
 A channel is set if it rests between steps, if nothing announces those steps, and if other channels
-move after them. Where a quarter of the site responds so, slow channels that do not are its
-outside drivers.
+move after them. Where a quarter of the site responds so, slow channels that neither respond
+nor follow those that do are its outside drivers.
 """
 
 from dataclasses import dataclass
@@ -24,6 +24,8 @@ _LEAST_RESPONDING, _LEAST_ANNOUNCED = 0.15, 0.8
 _LEAST_DWELL = 20
 _LEAST_RESTING = 0.1
 _OPERATED_SHARE, _SLOW = 0.25, 0.5
+# Moves over this many ticks are sampled. A channel is driven if another foretells this share of them.
+_MOVE, _MOVES, _FORETOLD = 3, 3000, 0.05
 
 
 @dataclass(frozen=True)
@@ -79,8 +81,27 @@ def find_operation(
     responding = conditions["commands"][:, 0] >= 0
     if responding.sum() >= _OPERATED_SHARE * continuous.sum():
         slow = (roles == Role.MEASUREMENT) & (scales["roughness"] < _SLOW) & continuous
-        roles[slow & ~responding & ~told] = Role.DRIVER
+        free = slow & ~responding & ~told
+        free[[one.column for one in series]] = False  # it rests at the end of its range
+        roles[_undriven(held, free, continuous)] = Role.DRIVER
     return conditions
+
+
+def _undriven(held: Singles, free: Flags, continuous: Flags) -> Flags:
+    """Those of the `free` columns whose next move no move of the others foretells."""
+    ticks = np.unique(np.linspace(2 * _MOVE, held.shape[1] - _MOVE - 1, _MOVES).astype(np.int64))
+    now, earlier, earliest, later = (held[:, ticks + k * _MOVE] for k in (0, -1, -2, 1))
+    moves, before, coming = np.nan_to_num([now - earlier, earlier - earliest, later - now])
+    free, driven = free.copy(), np.flatnonzero(continuous & ~free)
+    while len(driven):
+        sources, driven = moves[driven], np.zeros(0, np.int64)
+        for c in np.flatnonzero(free):
+            own = np.linalg.qr(np.column_stack([moves[c], before[c], np.ones(len(ticks))]))[0]
+            target, others = (x - (x @ own) @ own.T for x in (coming[c], sources))
+            shares = (others @ target) ** 2 / ((others**2).sum(axis=1) * (target @ target) + 1e-30)
+            if shares.max() > _FORETOLD:
+                free[c], driven = False, np.append(driven, c)
+    return free
 
 
 def _series(c: int, held: Singles, raw: Floats, skipped: Ints, scale: Records) -> _Series | None:

@@ -6,7 +6,7 @@ from agent.blocks import Floats, Ints
 from agent.compiled import kernel
 from agent.models.mechanisms import MOST_MODES
 
-_ITERATIONS = 15
+_ITERATIONS = 12
 # An error of more standard deviations than this counts as this many.
 _MOST_SQUARE = 5.0**2
 

@@ -7,7 +7,6 @@ import numpy as np
 from agent.blocks import DAY, Floats, Ints, Singles, State
 from agent.compiled import inlined, kernel
 from agent.models.mechanisms import (
-    MOST_FILTERS,
     MOST_MODES,
     MOST_SWITCHES,
     NEW_MODE,
@@ -16,6 +15,7 @@ from agent.models.mechanisms import (
 )
 from agent.models.roles import Role
 from agent.models.signals import Signals
+from agent.models.spread import commands_of, fill_spreads
 from agent.models.taps import OWN, TAP, Taps, advance
 from agent.records import Records, from_state, layout, places, to_state
 
@@ -39,7 +39,6 @@ _DRIVE = layout(mean="f4", activity="f4")
 _SETTLING = 60
 # A set channel is in new territory this share of its range beyond it.
 _BEYOND = 0.05
-_STEADY_VARIANCE = 4.0
 _DRIVE_RATE, _ACTIVITY_FADING = np.float32(0.2), np.float32(0.8)
 
 
@@ -49,6 +48,11 @@ class Prediction:
 
     residuals: Records  # (ticks, equations)
     situations: Records  # (ticks, columns)
+    # (ticks, commands, time scales): the square of each one's distance from its earlier values
+    transients: Singles
+
+    def __getitem__(self, ticks: slice) -> "Prediction":
+        return Prediction(self.residuals[ticks], self.situations[ticks], self.transients[ticks])
 
     def sizes(self) -> Singles:
         """(equations, ticks): the errors in their spreads, had no input saturated."""
@@ -66,19 +70,33 @@ class Predictor:
         columns, self._conditions = len(mechanisms.columns), mechanisms.conditions.copy()
         self._inputs = (self._terms["tap"] * columns + self._terms["source"]).astype(np.uint32)
         self._drives = np.zeros(len(self.equations), _DRIVE)
+        self._commands, self._commanded = commands_of(mechanisms.conditions)
 
-    def predict(self, signals: Signals) -> Prediction:
+    def blank(self, ticks: int) -> Prediction:
+        """Room for a prediction."""
+        return Prediction(
+            np.empty((ticks, len(self.equations)), RESIDUAL),
+            np.empty((ticks, len(self._taps.scales)), SITUATION),
+            np.empty((ticks, len(self._commands), len(self._taps.rates) + 1), np.float32),
+        )
+
+    def predict(self, signals: Signals, into: Prediction | None = None) -> Prediction:
         """`signals` starts with the mechanisms' columns."""
-        taps = self._taps
-        residuals = np.empty((len(signals), len(self.equations)), RESIDUAL)
-        situations = np.empty((len(signals), len(taps.scales)), SITUATION)
+        taps, found = self._taps, into or self.blank(len(signals))
         _predict(
             signals.times % DAY, self.mechanisms.step, signals.samples, signals.skipped,
             taps.scales, taps.rates, taps.past, taps.read, taps.own, self._conditions,
             self.equations, self._terms, self._inputs, self.weights, self._drives,
-            residuals, situations,
+            self._commands, found.residuals, found.situations, found.transients,
         )  # fmt: skip
-        return Prediction(residuals, situations)
+        self.spread(found)
+        return found
+
+    def spread(self, found: Prediction) -> None:
+        """Fill in the spreads, and which ticks are steady, by the present `equations`."""
+        fill_spreads(
+            self.equations, self._commanded, found.transients, found.residuals, found.situations
+        )
 
     def inherit(self, earlier: "Predictor") -> None:
         """Take over the filters that `earlier` has too, which may take hours to settle."""
@@ -123,24 +141,25 @@ def _predict(
     inputs: Ints,
     weights: Singles,
     drives: Records,
+    commands: Ints,
     residuals: Records,
     situations: Records,
+    transients: Singles,
 ) -> None:
     values, taps, zero = past.reshape(-1), read.reshape(-1), np.float32(0)
-    transients, lags = np.zeros(MOST_FILTERS + 1, np.float32), len(past)
+    lags = len(past)
     for t in range(len(samples)):
         advance(samples[t], skipped[t], scales, rates, past, read, own)
         _situate(clock[t], step, samples[t], scales, past[0], own, conditions, situations[t])
-        previous, commanded = -1, False
+        for i, command in enumerate(commands):
+            for f in range(len(rates) + 1):  # its oldest lag, then each of its averages
+                earlier = read[lags - 1 + f, command]
+                away = read[0, command].value - earlier.value
+                transients[t, i, f] = away * away + earlier.doubt * earlier.doubt
         for e in range(len(equations)):
             row, residual = equations[e], residuals[t, e]
             target, others = np.uint32(row.target), np.uint32(row.others)
             products, situation = np.uint32(row.products), situations[t, target]
-            if row.target != previous:
-                previous, commanded = row.target, conditions[target].commands[0] >= 0
-                if commanded:
-                    _transients(conditions[target], read, lags, transients)
-
             forecast, drive, slack, saturation, gain = row.intercept, zero, zero, zero, zero + 1
             for k in range(np.uint32(row.start), others):
                 forecast += weights[k] * values[inputs[k]]
@@ -162,17 +181,10 @@ def _predict(
             moving.mean += _DRIVE_RATE * (drive - moving.mean)
             moving.activity = max((drive - moving.mean) ** 2, _ACTIVITY_FADING * moving.activity)
             moving.activity *= moving.activity > 1e-12
-            mode = situation.mode if situation.familiar else NEW_MODE
-            variance = row.variance[mode]
-            variance += row.activity * min(moving.activity, row.most_activity)
-            if commanded:
-                for f in range(len(rates) + 1):
-                    variance += row.transient[f] * transients[f]
-            situation.steady &= variance <= _STEADY_VARIANCE * row.typical[mode]
             static = row.form >= Form.RESPONSE.value
             ready = situation.familiar if static else own[target].known == lags
             residual.error = situation.value - forecast - drive if ready else np.nan
-            residual.spread, residual.slack = np.sqrt(variance), slack + gain * own[target].slack
+            residual.slack = slack + gain * own[target].slack
             residual.saturation, residual.activity = saturation, moving.activity
 
 
@@ -210,7 +222,7 @@ def _situate(
         if known.commands[0] >= 0:
             for command in known.commands:
                 familiar &= command < 0 or own[command].unfamiliar == 0
-        situation.familiar = situation.steady = familiar
+        situation.familiar = familiar
 
 
 @inlined
@@ -230,17 +242,6 @@ def _mode(known: Records, samples: Records) -> int:
         if same:
             return mode
     return NEW_MODE
-
-
-@inlined
-def _transients(known: Records, read: Records, lags: int, squares: Singles) -> None:
-    """How far the commands are from their oldest lag and from each of their averages."""
-    for f in range(len(read) - lags + 1):
-        squares[f] = 0.0
-        for command in known.commands:
-            if command >= 0:
-                earlier = read[lags - 1 + f, command]
-                squares[f] += (read[0, command].value - earlier.value) ** 2 + earlier.doubt**2
 
 
 @inlined
