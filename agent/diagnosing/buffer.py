@@ -58,7 +58,9 @@ class EvidenceBuffer:
         if not (held := self._groups.get(group)):
             return []
         scores = held.recent.rows["score"][np.searchsorted(held.recent.times, since) :]
-        return [Channel(group, held.channels[c]) for c in np.flatnonzero((scores > 0.5).any(axis=0))]
+        return [
+            Channel(group, held.channels[c]) for c in np.flatnonzero((scores > 0.5).any(axis=0))
+        ]
 
     def latest(self, channels: Sequence[Channel]) -> Records:
         """Each one's finding at its own group's newest tick."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from agent.blocks import Channel, Floats
 from agent.diagnosing.buffer import EvidenceBuffer
-from agent.models.mechanisms import NEW_MODE, Form
+from agent.models.mechanisms import NEW_MODE, RESTING, Form
 from agent.models.roles import Role
 from agent.models.site import GroupModel, SiteModel
 
@@ -124,6 +124,20 @@ class SiteGraph:
         """Whether it has only ever read zero, as an alarm bit or a count of errors does."""
         still = not (self._scale(channel, "spread") or self._scale(channel, "centre"))
         return still and channel in self._numbers
+
+    def opposite(self, channel: Channel) -> Channel | None:
+        """The other half of its split range."""
+        if channel not in self._numbers:
+            return None
+        mechanisms = self._groups[channel.group].mechanisms
+        other = int(mechanisms.conditions["opposite"][self._numbers[channel]])
+        return mechanisms.columns[other] if other >= 0 else None
+
+    def resting(self, channel: Channel, value: float) -> bool:
+        """Whether that is at the low end of its range."""
+        low, high = self._scale(channel, "low"), self._scale(channel, "high")
+        standard = (value - self._scale(channel, "centre")) / self.spread(channel)
+        return standard < low + RESTING * (high - low)
 
     def experience(self, channel: Channel) -> float:
         """How many independent stretches of its level the training saw."""

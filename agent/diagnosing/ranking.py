@@ -17,6 +17,7 @@ from agent.diagnosing.comparison import Comparison
 from agent.diagnosing.context import Context
 from agent.diagnosing.graph import SiteGraph
 from agent.diagnosing.hypotheses import explain
+from agent.diagnosing.loops import opposed_actuator
 from agent.diagnosing.offsets import offset_evidence
 from agent.diagnosing.onset import LOUD, unrest
 from agent.incidents.events import Kind, Suspect
@@ -44,6 +45,9 @@ _SHARPNESS, _BACKGROUND = 8.0, 8.0
 _EXPERIENCE = 8.0
 # A flag reports a fault that lies elsewhere. Fail-safe contacts rest at one, and drop.
 _FLAG_SHARE, _FLAG_TRUST = 0.01, 0.5
+# No equation vouches for an outside driver, so a slow error in it could explain almost anything.
+_CALM_DRIVER_SHARE = 0.5
+_OPPOSED = 1.05  # hardly likelier than the actuator that compensates for it, so both are named
 
 
 @dataclass
@@ -106,6 +110,9 @@ def rank(
         if difference.edges and kinds[channel][1] == "process shift":
             kinds[channel] = 0.0, "changed dependency"
     order.sort(key=lambda channel: -totals[channel])
+    if opposed := opposed_actuator(order, members, context):
+        totals[opposed], kinds[opposed] = _OPPOSED * totals[order[0]], (0.0, "changed dependency")
+        order = [opposed, *(channel for channel in order if channel != opposed)]
     odds = (np.array([totals[c] for c in order]) + _BACKGROUND) / (totals[order[0]] + _BACKGROUND)
     confidences = _trust(order, context.graph) * odds**_SHARPNESS / (odds**_SHARPNESS).sum()
     return tuple(
@@ -154,7 +161,11 @@ def _weigh(
             shown = findings["sign"][findings["aside"] >= 1]
             kind = next((k for symptom, k in _SENSOR_KINDS.items() if symptom in shown), kind)
             evidence = float(max(process, sensor) + _symptoms(findings).sum())
-            weighed[channel] = evidence * (_FLAG_SHARE if graph.is_flag(channel) else 1), kind
+            if graph.is_flag(channel):
+                evidence *= _FLAG_SHARE
+            elif graph.role(channel) == Role.DRIVER and channel not in members:
+                evidence *= _CALM_DRIVER_SHARE
+            weighed[channel] = evidence, kind
     own = {channel: evidence for channel, (evidence, _) in weighed.items()}
     return {c: (own[c] + _inherited(c, own, graph, windows), weighed[c][1]) for c in weighed}
 

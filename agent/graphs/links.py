@@ -26,9 +26,10 @@ _LOST_BELOW = 0.3
 _LEAST_CHANGE = 0.2
 # A new effect this alike to the normal one (as a cosine) has only changed its size.
 _SAME_SHAPE = 0.9
+_RETIMED = 0.4
 _MOST_CHANGES = 4
-# Shares of the best evidence: with the first a link is as good, and under the second negligible.
-_RIVAL, _LEAST_SHARE = 0.7, 0.15
+# A further change counts only if its evidence is this share of the first one's.
+_LEAST_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,9 @@ def changed_links(
     left, inputs = errors - errors.mean(), lagged - lagged.mean(axis=2, keepdims=True)
     linked, usual = np.count_nonzero(normal, axis=1) > 0, np.einsum("sl,slr->sr", normal, inputs)
     family = np.where(linked, linked.sum(), (~linked).sum() * normal.shape[1])
+    # A strong link is likelier to show a change than a weak one that moves with it.
+    strength = (usual**2).sum(axis=1)
+    prior = np.where(linked, strength / (strength.sum() or 1), 0.1 / family) + 1e-12
     untried, trials, stepped = np.ones(len(normal), np.bool_), inputs, False
     changes: list[LinkChange] = []
     while untried.any() and len(changes) < _MOST_CHANGES and left @ left > 0:
@@ -75,13 +79,8 @@ def changed_links(
             _Test(source, *_tested(left, basis, trials[source], overlap, len(changes)), basis)
             for source, basis in _alternatives(left, trials, normal, untried)
         ]
-        odds = np.array([test.evidence - math.log(family[test.source]) for test in tests])
-        # Channels that move together stand in for each other. The strongest link is the likeliest.
-        rivals = [test for test, o in zip(tests, odds, strict=True) if o >= _RIVAL * odds.max()]
-        best = max(
-            rivals or [tests[odds.argmax()]],
-            key=lambda test: (usual[test.source] @ usual[test.source], test.evidence),
-        )
+        odds = np.array([test.evidence + math.log(prior[test.source]) for test in tests])
+        best = tests[odds.argmax()]
         source, least = best.source, _LEAST_SHARE * changes[0].evidence if changes else 0
         if best.p * family[source] > FALSE_DISCOVERIES * (len(changes) + 1) or odds.max() < least:
             break
@@ -129,7 +128,9 @@ def _tested(
     """The p-value of these combinations of a source's lags, their evidence, and the best fit."""
     design = basis @ inputs
     gram = design @ design.T
-    weights = np.linalg.solve(gram + (1e-9 * gram.trace() + 1e-300) * np.eye(len(gram)), design @ errors)
+    weights = np.linalg.solve(
+        gram + (1e-9 * gram.trace() + 1e-300) * np.eye(len(gram)), design @ errors
+    )
     total = float(errors @ errors)
     left = max(float(np.sum((errors - weights @ design) ** 2)), 1e-9 * total)
     spare = len(errors) / overlap - len(basis) - used - 1
@@ -145,7 +146,9 @@ def _detail(was: Floats, now: Floats) -> Detail | None:
     if before == 0:
         return "gained"
     if np.linalg.norm(now - was) < _LEAST_CHANGE * before:
-        return None
+        # Another delay hardly shows in the level of a smooth source.
+        shifted = np.linalg.norm(np.diff(now - was)) > _RETIMED * np.linalg.norm(np.diff(was))
+        return "retimed" if shifted else None
     if was @ now < _LOST_BELOW * before**2 and after < (1 - _LOST_BELOW) * before:
         return "lost"
     if abs(was @ now) < _SAME_SHAPE * before * after:

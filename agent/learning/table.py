@@ -48,7 +48,7 @@ class Table:
         }
         number = np.full(len(self.columns) + 1, -1)
         number[columns] = np.arange(len(columns))
-        for name in ("commands", "switches"):
+        for name in ("commands", "switches", "opposite"):
             arrays["conditions"][name] = number[arrays["conditions"][name]]
         return replace(self, columns=tuple(self.columns[c] for c in columns), **arrays)
 

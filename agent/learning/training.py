@@ -135,7 +135,9 @@ def _candidates(
 
 def _conditioning(table: Table, targets: Ints) -> Ints:
     known = table.conditions[targets]
-    return np.setdiff1d(np.hstack([known["commands"], known["switches"]]), -1)
+    return np.setdiff1d(
+        np.column_stack([known["commands"], known["switches"], known["opposite"]]), -1
+    )
 
 
 def _selected(table: Table, columns: Ints, targets: int) -> Table:

@@ -17,6 +17,8 @@ from agent.records import Records, from_state, layout, record, to_state
 
 MOST_FILTERS, MOST_COMMANDS, MOST_SWITCHES, MOST_MODES = 7, 6, 3, 8
 NEW_MODE = MOST_MODES
+RESTING = 0.05
+"""Within this share of its range from its least value, a channel is off or shut."""
 ALL_MODES = (1 << MOST_MODES) - 1
 
 
@@ -46,8 +48,11 @@ CONDITIONS = layout(
     switches=("i4", MOST_SWITCHES),  # the channels whose levels make its mode, then -1
     thresholds=("f8", MOST_SWITCHES),  # a switch's level is whether it exceeds this; NaN: its value
     levels=("f8", (MOST_MODES, MOST_SWITCHES)),  # of each mode seen, commonest first, then NaN
+    opposite="i4",  # the actuator with which it shares a split range, or -1
 )
-UNCONDITIONAL = record(CONDITIONS, commands=-1, switches=-1, thresholds=np.nan, levels=np.nan)
+UNCONDITIONAL = record(
+    CONDITIONS, commands=-1, switches=-1, opposite=-1, thresholds=np.nan, levels=np.nan
+)
 EQUATION = layout(
     target="i4",
     form="i1",
