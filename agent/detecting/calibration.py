@@ -9,12 +9,11 @@ from agent.blocks import DAY, Floats
 
 STRETCHES = 8
 # Real residuals are never quite normal or independent.
-_MARGIN = 1.28
+_MARGIN = 1.2
 # With no other channel to bear it out, a forecast is weaker evidence than the range rule.
 _LONE_MARGIN = 2.4
 # The expected fourth and seventh of eight standard Gumbel variables.
 _MIDDLE, _SECOND = 0.23, 1.59
-_EVT = 1.0
 # A limit is at least this share above what normal data reached more than once.
 _ABOVE_RECURRING = 0.2
 # A channel has about this many statistics, which share its part of the budget.
@@ -62,5 +61,5 @@ def return_level(largest: Floats, histories: float) -> Floats:
     """
     middle, second = np.sort(largest, axis=0)[[STRETCHES // 2 - 1, -2]]
     scale = (second - middle) / (_SECOND - _MIDDLE)
-    beyond = _EVT * scale * (math.log(STRETCHES * max(histories, 1)) - _SECOND)
+    beyond = scale * (math.log(STRETCHES * max(histories, 1)) - _SECOND)
     return second + np.maximum(beyond, _ABOVE_RECURRING * second)

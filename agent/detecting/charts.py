@@ -22,8 +22,9 @@ from agent.records import Records, from_state, tiled, to_state, untiled
 
 _FEWEST_ROWS, _LEVEL_ROWS = 20, 100
 _STATIC_DOUBT = 60
-# Where no command takes a channel through its range, a static relation may be a passing one.
-_STATIC_MARGIN = 2.0
+# A static relation may be a passing one: more so if it is reduced, and most where no command takes
+# the channel through its range. By form, and whether it has commands.
+_STATIC_MARGINS = {Form.RESPONSE: (1.7, 1.0), Form.REDUCED: (2.0, 1.45)}
 _RELEARNING_RATE = 0.3
 
 
@@ -66,7 +67,7 @@ class ControlCharts(Detector):
             commanded = history.mechanisms.conditions["commands"][target, 0] >= 0
             if static:  # few independent stretches say little of how far it may stray
                 level *= np.sqrt(1 + _STATIC_DOUBT * memory / len(sizes))
-                level *= 1 if commanded else _STATIC_MARGIN
+                level *= _STATIC_MARGINS[form][int(commanded)]
             floor, histories = float(equations["floor"][e]), history.rarity / len(every[e])
             limits[e] = chart_limits(sizes, floor, level, histories, static=static)
             series = sizes / sizes.std() if static else prediction.situations["value"][:, target]

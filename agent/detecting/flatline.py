@@ -52,7 +52,11 @@ class Flatline(Detector):
             lengths, runs = samples["run"][fresh], np.zeros(_LEVELS + 2, np.int32)
             np.maximum.at(runs, np.clip(shares * _LEVELS, 0, _LEVELS - 1).astype(int) + 1, lengths)
             neighbours = np.minimum(np.maximum(runs[:-2], runs[2:]), _BORROWED_TICKS)
-            runs = np.maximum(np.maximum(runs[1:-1], neighbours), 2 * np.median(lengths))
+            off = shares < 1e-4
+            usual = np.median(lengths if off.all() else lengths[~off])
+            runs = np.maximum(np.maximum(runs[1:-1], neighbours), 2 * usual)
+            if lengths[off].max(initial=0) > _BORROWED_TICKS:  # it is switched off at times
+                runs[0] = len(lengths)
             directions = np.sign(np.diff(shares))
             turns = np.count_nonzero(np.diff(directions[directions != 0]))
             if turns < _NOISY * len(shares) and lengths.any():  # unless it has never rested

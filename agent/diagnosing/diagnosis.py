@@ -16,13 +16,14 @@ from agent.diagnosing.case import Case
 from agent.diagnosing.context import Context
 from agent.diagnosing.graph import SiteGraph
 from agent.diagnosing.grouping import owner_of
-from agent.diagnosing.onset import onset
+from agent.diagnosing.onset import after_command, onset
 from agent.diagnosing.ranking import Tally
 from agent.diagnosing.timeline import Tick, Timeline
 from agent.errors import InputError
 from agent.incidents.events import Action, Event, Exhibit, Happening, iso
 from agent.incidents.incident import Incident
 from agent.incidents.policy import (
+    CALM_TICKS,
     CHATTER_TICKS,
     TRANSITIONS,
     AlarmPolicy,
@@ -169,6 +170,7 @@ class Diagnosis:
         alarms = [alarm for tick in ticks for alarm in timeline.alarms(tick)]
         alarms.sort(key=lambda alarm: -alarm[1])
         scores: dict[str, float] = {}
+        calm = {id: case.incident.calm(self._ticks) for id, case in self._cases.items() if alarms}
         for channel, size in self._unexcused(alarms):
             case = self._case_for(channel, size, time, timeline)
             scores.setdefault(case.incident.id, size)
@@ -177,7 +179,7 @@ class Diagnosis:
         novelty = 0.0
         for case in list(self._cases.values()):
             incident, size = case.incident, scores.get(case.incident.id, 0.0)
-            if incident.said is None:
+            if calm.get(incident.id, _UNENDING) > CALM_TICKS:  # it is new, or has come back
                 novelty = max(novelty, size / (1 + size))
             if size:
                 incident.alarmed += 1
@@ -211,7 +213,8 @@ class Diagnosis:
             name += self._suffix
             began, buffer = onset(channel, self._context), self._context.buffer
             familiar = buffer.findings([channel], np.array([time]))["familiar"].all()
-            incident = Incident(name, began, time, unfamiliar=not familiar)
+            stepped = after_command(channel.group, began, self._context)
+            incident = Incident(name, began, time, unfamiliar=not familiar, commanded=stepped)
             away = self._ticks[channel.group] - self._cleared.get(channel, -_UNENDING)
             incident.recurrence = away if away <= CHATTER_TICKS else 0
             case = self._cases[name] = Case(incident, Tally(began, began))
@@ -248,7 +251,7 @@ class Diagnosis:
             lasted, grouped = incident.disturbed_until - incident.onset, context.buffer.grouped
             summary = closing_summary(incident.said.suspects[0], lasted, grouped=grouped)
             event = incident.tell(self._move(incident, trigger), time, summary=summary)
-        elif incident.stage == "active" and case.due:
+        elif case.due if incident.stage == "active" else incident.spread == incident.age:
             timeline.recall()
             event = case.review("updated", time, context)
         if event:
@@ -273,4 +276,5 @@ class Diagnosis:
             step = max(map(self._context.buffer.step, incident.latest), default=1)
             longest = 2 * self._context.settings.standing_after.ticks(step) * step
             last = min(incident.disturbed_until, incident.opened_at + longest)
-            yield Span(incident.onset, last, tuple(incident.latest), incident.id)
+            if not (incident.commanded and last - incident.opened_at < CALM_TICKS * step):
+                yield Span(incident.onset, last, tuple(incident.latest), incident.id)

@@ -13,6 +13,8 @@ from agent.models.mechanisms import NEW_MODE, RESTING, Form
 from agent.models.roles import Role
 from agent.models.site import GroupModel, SiteModel
 
+EXPERIENCE = 8.0
+"""Equations learnt from this many independent stretches point the right way half the time."""
 _MOST_READERS = 30
 # As in the findings: a nowcast counts as at most this much more exact than the forecast.
 _MOST_EXACT = 0.3

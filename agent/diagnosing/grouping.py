@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from agent.blocks import Channel
-from agent.diagnosing.graph import SiteGraph
+from agent.diagnosing.graph import EXPERIENCE, SiteGraph
 from agent.incidents.incident import Incident
 
 MOST_OPEN = 100
@@ -42,4 +42,7 @@ def owner_of(
         for incident in open_to_it
         if not all(graph.separate(channel, other) for other in incident.alarms)
     ]
+    # A model that has hardly seen this channel's range, and is out of date, knows of nothing new.
+    if not related and graph.experience(channel) < EXPERIENCE:
+        related = [incident for incident in newest_first if incident.stage == "standing"]
     return related[0] if related else incidents[-1] if len(incidents) >= MOST_OPEN else None

@@ -14,7 +14,7 @@ def opposed_actuator(
     If one valve works hard while the other is commanded shut, the shut one may be passing.
     """
     graph, buffer = context.graph, context.buffer
-    for suspect in suspects[:2]:
+    for suspect in suspects[:3]:
         if suspect in alarms and (opposite := graph.opposite(suspect)):
             working, shut = buffer.latest([suspect, opposite])["value"].tolist()
             if graph.resting(opposite, shut) and not graph.resting(suspect, working):

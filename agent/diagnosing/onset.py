@@ -7,6 +7,7 @@ from agent.detecting.evidence import Symptom
 from agent.diagnosing.comparison import held_values
 from agent.diagnosing.context import Context
 from agent.models.mechanisms import Form
+from agent.models.roles import Role
 from agent.records import Records
 
 LOUD = 5.0
@@ -26,6 +27,14 @@ def onset(channel: Channel, context: Context) -> int:
     if symptom == Symptom.LINK:
         return int(times[-1 - int(_relinking(channel, findings, context).argmax())])
     return int(times[-1 - int(unrest(findings[:_TICKS]).max(axis=1).argmax())])
+
+
+def after_command(group: str, began: int, context: Context) -> bool:
+    """Whether a set channel of the group has stepped since just before then."""
+    graph, times = context.graph, context.buffer.times(group)
+    commands = [channel for channel in graph.channels(group) if graph.role(channel) == Role.SET]
+    times = times[max(int(np.searchsorted(times, began)) - context.settings.lags - 1, 0) :]
+    return bool(np.diff(held_values(commands, times, context.buffer)).any())
 
 
 def unrest(findings: Records) -> Floats:

@@ -15,7 +15,7 @@ from agent.detecting.evidence import Symptom
 from agent.diagnosing.buffer import EvidenceBuffer
 from agent.diagnosing.comparison import Comparison
 from agent.diagnosing.context import Context
-from agent.diagnosing.graph import SiteGraph
+from agent.diagnosing.graph import EXPERIENCE, SiteGraph
 from agent.diagnosing.hypotheses import explain
 from agent.diagnosing.loops import opposed_actuator
 from agent.diagnosing.offsets import offset_evidence
@@ -41,8 +41,6 @@ _SENSOR_KINDS: dict[int, Kind] = {
 _INHERITED, _PRICE_OF_UNREST = 0.3, 3.0
 # Evidence is far from independent, so confidence follows its ratios, not its differences.
 _SHARPNESS, _BACKGROUND = 8.0, 8.0
-# Equations that were learnt from this many independent stretches point the right way half the time.
-_EXPERIENCE = 8.0
 # A flag reports a fault that lies elsewhere. Fail-safe contacts rest at one, and drop.
 _FLAG_SHARE, _FLAG_TRUST = 0.01, 0.5
 # No equation vouches for an outside driver, so a slow error in it could explain almost anything.
@@ -127,7 +125,7 @@ def _trust(suspects: list[Channel], graph: SiteGraph) -> float:
         return 1.0
     if graph.is_flag(suspects[0]):
         return _FLAG_TRUST
-    return 1 / (1 + _EXPERIENCE / graph.experience(suspects[0]))
+    return 1 / (1 + EXPERIENCE / graph.experience(suspects[0]))
 
 
 def _weigh(

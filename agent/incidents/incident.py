@@ -31,6 +31,7 @@ class Incident:
     disturbed_until: int = 0
     score: float = 0.0  # of its latest alarm
     unfamiliar: bool = False  # it began in a mode, or at a setpoint, never seen before
+    commanded: bool = False  # it began as a set channel stepped
     recurrence: int = 0  # ticks from its first channel's previous incident to this one
     said: Event | None = None
     exhibit: Exhibit = field(default_factory=lambda: Exhibit((), ()))

@@ -5,14 +5,13 @@ move after them. Where a quarter of the site responds so, slow channels that nei
 nor follow those that do are its outside drivers.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from scipy.special import bdtrc
 
 from agent.blocks import Flags, Floats, Ints, Singles
+from agent.learning.actuators import split_ranges
 from agent.models.mechanisms import MOST_COMMANDS, MOST_MODES, MOST_SWITCHES, RESTING, UNCONDITIONAL
 from agent.models.roles import Role
 from agent.models.signals import GAP
@@ -24,7 +23,7 @@ _MOST_STEPS, _MOST_SERIES, _BASELINE_TICKS = 48, 200, 1000
 _LEAST_RESPONDING, _LEAST_ANNOUNCED = 0.15, 0.8
 # A level that lasts fewer ticks is a pulse and no mode.
 _LEAST_DWELL = 20
-_LEAST_RESTING, _OVERLAP = 0.1, 0.05
+_LEAST_RESTING = 0.1
 _OPERATED_SHARE, _SLOW = 0.25, 0.5
 # A channel is driven if another foretells this share of its moves over a few ticks.
 _MOVE, _MOVES, _FORETOLD = 3, 3000, 0.05
@@ -80,7 +79,7 @@ def find_operation(
                 conditions["levels"][c] = np.nan
                 conditions["levels"][c, : len(modes), : len(more)] = modes
 
-    for pair in _split_ranges(series, roles):
+    for pair in split_ranges(held, scales):
         conditions["opposite"][list(pair)] = pair[::-1]
         roles[[c for c in pair if not told[c]]] = Role.ACTUATOR
 
@@ -91,31 +90,6 @@ def find_operation(
         free[[one.column for one in series]] = False  # it rests at the end of its range
         roles[_undriven(held, free, continuous)] = Role.DRIVER
     return conditions
-
-
-def _split_ranges(series: list[_Series], roles: Ints) -> Iterator[tuple[int, int]]:
-    """Pairs of channels that each rest at an end of their range, and hardly ever work at once.
-
-    Duty and standby equipment does so too, but is switched by a command.
-    """
-    commanded = [
-        one.levels == np.nanmax(one.levels) for one in series if roles[one.column] == Role.SET
-    ]
-    working = {
-        one.column: one.levels == 1
-        for one in series
-        if commanded and not np.isnan(one.threshold)
-        and all(np.mean((one.levels == 1) != on) > _OVERLAP for on in commanded)
-    }  # fmt: skip
-    for a, b in combinations(list(working), 2):
-        if a in working and b in working:
-            both, least = (
-                np.mean(working[a] & working[b]),
-                min(working[a].mean(), working[b].mean()),
-            )
-            if both < _OVERLAP * least:
-                del working[a], working[b]
-                yield a, b
 
 
 def _undriven(held: Singles, free: Flags, continuous: Flags) -> Flags:
