@@ -14,8 +14,8 @@ _MARGIN = 1.2
 _LONE_MARGIN = 2.4
 # The expected fourth and seventh of eight standard Gumbel variables.
 _MIDDLE, _SECOND = 0.23, 1.59
-# A limit is at least this share above what normal data reached more than once.
-_ABOVE_RECURRING = 0.2
+# A limit lies between these shares above what normal data reached more than once.
+_LEAST_ABOVE, _MOST_ABOVE = 0.2, 0.7
 # A channel has about this many statistics, which share its part of the budget.
 _STATISTICS = 20
 # Slow data gets the false alarms of this many ticks a day, or a limit would be no evidence at all.
@@ -62,4 +62,4 @@ def return_level(largest: Floats, histories: float) -> Floats:
     middle, second = np.sort(largest, axis=0)[[STRETCHES // 2 - 1, -2]]
     scale = (second - middle) / (_SECOND - _MIDDLE)
     beyond = scale * (math.log(STRETCHES * max(histories, 1)) - _SECOND)
-    return second + np.maximum(beyond, _ABOVE_RECURRING * second)
+    return second + np.clip(beyond, _LEAST_ABOVE * second, _MOST_ABOVE * second)

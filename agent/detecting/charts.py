@@ -70,7 +70,9 @@ class ControlCharts(Detector):
                 level *= _STATIC_MARGINS[form][int(commanded)]
             floor, histories = float(equations["floor"][e]), history.rarity / len(every[e])
             limits[e] = chart_limits(sizes, floor, level, histories, static=static)
-            series = sizes / sizes.std() if static else prediction.situations["value"][:, target]
+            series = (
+                sizes / (sizes.std() or 1) if static else prediction.situations["value"][:, target]
+            )
             if not commanded:
                 allow_for_drift(limits[e], wandering(np.nan_to_num(series)))
         return limits

@@ -170,7 +170,6 @@ class Diagnosis:
         alarms = [alarm for tick in ticks for alarm in timeline.alarms(tick)]
         alarms.sort(key=lambda alarm: -alarm[1])
         scores: dict[str, float] = {}
-        calm = {id: case.incident.calm(self._ticks) for id, case in self._cases.items() if alarms}
         for channel, size in self._unexcused(alarms):
             case = self._case_for(channel, size, time, timeline)
             scores.setdefault(case.incident.id, size)
@@ -179,11 +178,12 @@ class Diagnosis:
         novelty = 0.0
         for case in list(self._cases.values()):
             incident, size = case.incident, scores.get(case.incident.id, 0.0)
-            if calm.get(incident.id, _UNENDING) > CALM_TICKS:  # it is new, or has come back
+            if incident.said is None:
                 novelty = max(novelty, size / (1 + size))
             if size:
                 incident.alarmed += 1
                 incident.disturbed_until, incident.score = time, size
+                incident.peak = max(incident.peak, size)
             if shared := groups.keys() & incident.latest.keys():
                 self._follow(case, {g: groups[g] for g in shared}, time, timeline, outcome)
         if not self._cases:

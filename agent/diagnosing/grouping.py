@@ -29,7 +29,7 @@ def owner_of(
     open_to_it = [
         incident
         for incident in newest_first
-        if (incident.stage == "active" and channel in incident.alarms)
+        if incident.resumes(channel, score)
         or (
             incident.receptive(ticks)
             and (score < _ABRUPT or incident.spreading or incident.score >= score)
@@ -43,6 +43,6 @@ def owner_of(
         if not all(graph.separate(channel, other) for other in incident.alarms)
     ]
     # A model that has hardly seen this channel's range, and is out of date, knows of nothing new.
-    if not related and graph.experience(channel) < EXPERIENCE:
+    if not related and near != {channel} and graph.experience(channel) < EXPERIENCE:
         related = [incident for incident in newest_first if incident.stage == "standing"]
     return related[0] if related else incidents[-1] if len(incidents) >= MOST_OPEN else None

@@ -56,7 +56,8 @@ class Schedule:
             self._since = first if last == self._latest else self._latest
         self._seen, self._fresh = self._seen + len(times), self._fresh + len(times)
         self._novel |= novel or "retrain" in self._settings.model_fields_set
-        if self._timely and not self._novel and self._rows > max(2 * self._fresh, MATURE_TICKS):
+        ample = self._rows > max(2 * self._fresh, MATURE_TICKS)
+        if self._timely and ample and not self._novel:
             self._since = None
 
     def trained(self, rows: int) -> None:

@@ -1,8 +1,7 @@
 """How the graph of a window differs from the normal one.
 
 A short window misses weak edges that are still there, so comparing two selections would report
-losses all the time. An edge counts as different only if its coefficients are, by a Wald test
-between two regressions on the target's own past and its sources in either graph.
+losses all the time. An edge of either graph counts as different only if `links` finds it so.
 """
 
 from dataclasses import dataclass
@@ -10,16 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agent.blocks import Floats
+from agent.blocks import Flags, Floats
 from agent.errors import InputError
-from agent.graphs.granger import Notes, discoveries
+from agent.graphs.granger import Notes
 from agent.graphs.lagged import SHORT, SPARE_ROWS, as_table, complete
 from agent.graphs.learners import Graph, check_size, differenced, learn_graph, orders_of
 from agent.graphs.learners.graph import Progress
-
-FALSE_CHANGES = 0.01
-# Per row. It gives collinear inputs a huge variance, so that no change in them is believed.
-RIDGE = 1e-10
+from agent.graphs.links import LinkChange, changed_links
 
 
 @dataclass(frozen=True)
@@ -73,65 +69,42 @@ def compare_graphs(
     note = np.where(before.note != "", before.note + " in the normal rows", after.note)
 
     edges = (before.selected | after.selected) & (note == "")
-    p, shrunk = np.ones(edges.shape), np.zeros(edges.shape, np.bool_)
+    change = np.where(edges & before.selected, "kept", "").astype(object)
     for target in np.flatnonzero(edges.any(axis=0)):
-        sources = np.flatnonzero(edges[:, target])
-        fits = [
-            _regress(rows[:, [target, *sources]], before.lags, bent=method == "mlp")
-            for rows in (usual, recent)
-        ]
-        if fits[0] and fits[1]:
-            p[sources, target] = _same(fits[0], fits[1])[1:]
-            shrunk[sources, target] = (fits[1].lengths < fits[0].lengths)[1:]
-        else:
-            note[sources, target], edges[sources, target] = SHORT, False
-    moved = np.zeros_like(edges)
-    # A new edge was picked from all other pairs by the same rows, so they all count as tested.
-    for family in (before.selected, ~before.selected):
-        moved[family] = discoveries(p[family], FALSE_CHANGES)
-
-    change = np.full(edges.shape, "", object)
-    change[edges & before.selected] = "kept"
-    change[moved] = "changed"
-    change[moved & shrunk & ~after.selected] = "lost"
-    change[moved & ~before.selected] = "gained"
+        channels = np.array([target, *np.flatnonzero(edges[:, target])])
+        normal = np.r_[True, before.selected[channels[1:], target]]
+        tables = (
+            _terms(t[:, channels], before.lags, bent=method == "mlp") for t in (usual, recent)
+        )
+        if (changes := _changes(*tables, normal)) is None:
+            note[channels[1:], target], change[:, target] = SHORT, ""
+        for link in (link for link in changes or () if link.source):
+            source = channels[link.source]
+            gone = link.detail in ("lost", "weakened") and not after.selected[source, target]
+            kind = "lost" if gone else "changed"
+            change[source, target] = kind if normal[link.source] else "gained"
     return Comparison(before, Graph.of(after.weight, after.selected, note, before.lags), change)
 
 
-@dataclass(frozen=True)
-class _Fit:
-    coefficients: Floats  # (channels, terms)
-    covariances: Floats  # (channels, terms, terms)
-    spare: int
-
-    @property
-    def lengths(self) -> Floats:
-        return np.linalg.norm(self.coefficients, axis=1)
-
-
-def _regress(values: Floats, lags: int, bent: bool) -> _Fit | None:
-    """The first column on the past of all, and if `bent` on its squares. None if too short."""
+def _terms(values: Floats, lags: int, *, bent: bool) -> tuple[Floats, Floats]:
+    """Centred: the past (channels, terms, rows), with squares if `bent`; and the target."""
     past, present = complete(values, lags)
-    terms = np.concatenate([past, past**2], axis=2) if bent else past
-    rows, channels, each = terms.shape
-    spare = rows - channels * each - 1
-    if spare < SPARE_ROWS:
+    terms = (np.concatenate([past, past**2], axis=2) if bent else past).transpose(1, 2, 0)
+    count = max(len(present), 1)
+    return terms - terms.sum(axis=2, keepdims=True) / count, present[:, 0] - present[
+        :, 0
+    ].sum() / count
+
+
+def _changes(
+    usual: tuple[Floats, Floats], recent: tuple[Floats, Floats], normal: Flags
+) -> list[LinkChange] | None:
+    """Against the equation of the `normal` channels. None if either table is too short."""
+    (past, present), (later, observed) = usual, recent
+    weights = np.zeros(past.shape[:2])
+    if min(len(present), len(observed)) <= weights.size + SPARE_ROWS:
         return None
-    inputs = (terms - terms.mean(axis=0)).reshape(rows, -1)
-    target = present[:, 0] - present[:, 0].mean()
-    sizes, turns = np.linalg.eigh(inputs.T @ inputs)
-    inverse = turns / (np.maximum(sizes, 0) + RIDGE * rows) @ turns.T
-    coefficients = inverse @ (inputs.T @ target)
-    variance = max(((target - inputs @ coefficients) ** 2).sum() / spare, RIDGE)
-    blocks = np.einsum("cicj->cij", inverse.reshape(channels, each, channels, each))
-    return _Fit(coefficients.reshape(channels, each), variance * blocks, spare)
-
-
-def _same(first: _Fit, second: _Fit) -> Floats:
-    """For each channel, the p-value of its coefficients being the same in both fits."""
-    from scipy.special import fdtrc
-
-    apart = first.coefficients - second.coefficients
-    weights = np.linalg.pinv(first.covariances + second.covariances, hermitian=True)
-    wald, terms = np.einsum("ci,cij,cj->c", apart, weights, apart), apart.shape[1]
-    return fdtrc(terms, min(first.spare, second.spare), np.maximum(wald, 0) / terms)
+    fitted = np.linalg.lstsq(past[normal].reshape(-1, len(present)).T, present, rcond=None)[0]
+    weights[normal] = fitted.reshape(-1, weights.shape[1])
+    errors = observed - np.einsum("ct,ctr->r", weights, later)
+    return changed_links(errors, later, weights, overlap=1 + len(observed) / len(present))

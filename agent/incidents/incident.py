@@ -10,6 +10,7 @@ from agent.incidents.policy import CALM_TICKS
 
 RELAPSE_TICKS = 8
 """An alarm after this many calm ticks may be something else."""
+_WORSE = 1.3
 _MAJOR_TICKS, _CRITICAL_TICKS, _CRITICAL_CHANNELS = 8, 30, 5
 
 
@@ -30,6 +31,7 @@ class Incident:
     spread: int = 0  # its age when a channel last joined
     disturbed_until: int = 0
     score: float = 0.0  # of its latest alarm
+    peak: float = 0.0
     unfamiliar: bool = False  # it began in a mode, or at a setpoint, never seen before
     commanded: bool = False  # it began as a set channel stepped
     recurrence: int = 0  # ticks from its first channel's previous incident to this one
@@ -61,6 +63,10 @@ class Incident:
         """Whether an alarm of `channel` is more of the same. A standing one hides no new fault."""
         lately = channel in self.alarms and tick - self.alarms[channel] <= CALM_TICKS
         return lately and channel not in self.rebased
+
+    def resumes(self, channel: Channel, score: float) -> bool:
+        """Whether this alarm, after a long lull, is the same fault again and not a worse one."""
+        return self.stage == "active" and channel in self.alarms and score <= _WORSE * self.peak
 
     def receptive(self, ticks: dict[str, int]) -> bool:
         """Whether further channels may join. A blip that is over must not swallow a real fault."""

@@ -10,7 +10,7 @@ from agent.models.roles import Role
 from agent.records import Records
 
 _MOST_TICKS, _MOST_CHANNELS = 4000, 200
-_LEAST_SHUT, _LEAST_MODULATING, _OVERLAP = 0.25, 0.6, 0.05
+_LEAST_SHUT, _LEAST_MOVING, _MOST_FULL, _OVERLAP = 0.25, 0.15, 0.25, 0.05
 
 
 def split_ranges(held: Singles, scales: Records) -> Iterator[tuple[int, int]]:
@@ -24,7 +24,8 @@ def split_ranges(held: Singles, scales: Records) -> Iterator[tuple[int, int]]:
     commands = working[(scales["role"] == Role.SET) & (scales["spread"] > 0)]
     moving = (working & (now != held[:, ticks - 1])).sum(axis=1)
     free = np.isin(scales["role"], (Role.MEASUREMENT, Role.ACTUATOR)) & (len(commands) > 0)
-    free &= (shut.mean(axis=1) > _LEAST_SHUT) & (moving > _LEAST_MODULATING * working.sum(axis=1))
+    free &= (shut.mean(axis=1) > _LEAST_SHUT) & (moving > _LEAST_MOVING * working.sum(axis=1))
+    free &= (now > high - 1e-4).sum(axis=1) < _MOST_FULL * working.sum(axis=1)
     columns = [
         c
         for c in np.flatnonzero(free)[:_MOST_CHANNELS].tolist()

@@ -7,17 +7,15 @@ blames the series that still drives the other but is no longer driven by it.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import f as f_distribution
 
 from agent.blocks import Floats
 from agent.graphs.granger import granger_test
-from agent.graphs.sliding import SlidingGranger
 from benchmarks.papers.scoring import Table
 
 LAGS = (1, 2, 3, 4)
 WINDOW, ONSET, TICKS = 200, 400, 800
 LEVEL = 0.05
-SEEDS = 200
+SEEDS, STRIDE = 200, 20
 # By the series at fault and the source under test: p at each lag.
 PUBLISHED = {
     (0, 1): (0.2051, 0.6559, 0.1987, 0.2017),
@@ -51,21 +49,25 @@ def p_values(runs: list[list[Floats]]) -> Table:
     return table
 
 
+def driving(window: Floats) -> list[bool]:
+    return [granger_test(window[s], window[1 - s], LAGS[-1]).p < LEVEL for s in (0, 1)]
+
+
 def verdicts(runs: list[list[Floats]]) -> Table:
     """The paper's rule on a sliding window, at the largest lag."""
-    lag = LAGS[-1]
-    critical = f_distribution.isf(LEVEL, lag, WINDOW - 3 * lag - 1)
+    ends = np.arange(WINDOW, TICKS + 1, STRIDE)
     table: Table = [["At fault", "False alarms", "Named", "Other named", "Median delay"]]
     for faulty, stack in enumerate(runs):
-        test = SlidingGranger(np.arange(2 * SEEDS).reshape(-1, 2), lag, WINDOW)
-        drives = test.update(np.hstack(stack), np.zeros(TICKS, np.bool_)) > critical
-        blamed, inside = drives & ~drives[..., ::-1], slice(ONSET + WINDOW, None)
+        drives = np.array([[driving(run[end - WINDOW : end].T) for run in stack] for end in ends])
+        blamed, inside = drives & ~drives[..., ::-1], ends >= ONSET + WINDOW
         shares = (
-            1 - drives[WINDOW:ONSET].all(axis=2).mean(),
+            1 - drives[ends <= ONSET].all(axis=2).mean(),
             blamed[inside, :, faulty].mean(),
             blamed[inside, :, 1 - faulty].mean(),
         )
-        delay = np.median((blamed[ONSET:, :, faulty].cumsum(axis=0) == 0).sum(axis=0))
+        delay = STRIDE * np.median(
+            (blamed[ends >= ONSET, :, faulty].cumsum(axis=0) == 0).sum(axis=0)
+        )
         table.append([f"X{faulty + 1}", *(f"{s:.1%}" for s in shares), f"{delay:.0f} ticks"])
     return table
 

@@ -26,7 +26,6 @@ USUAL = {
 FURTHER = {
     "engine": "engine.whole",
     "scaling": "engine.scaling",
-    "granger": "granger.measure",
     "large-file": "files.large",
     "many-groups": "large_sites.many_groups",
     "many-channels": "large_sites.many_channels",

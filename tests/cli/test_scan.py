@@ -183,7 +183,7 @@ def test_other_processes_give_the_same_results_in_order(scan, monkeypatch, capsy
         until(taken.exists, "the other process", 240)
         return real(scanner, file, *rest)
 
-    monkeypatch.setattr(files.os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    monkeypatch.setattr(files, "cores", lambda: 2)
     monkeypatch.setattr(files.Scanner, "scan", slow)
     for name in "ab":
         FAULTY.to_csv(f"{name}.csv")

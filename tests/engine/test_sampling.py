@@ -55,14 +55,18 @@ def test_a_long_reference_is_sampled_over_its_modes_with_a_notice():
     assert f"has 100,000 ticks, more than a model is trained on: {len(given):,} are" in notice
 
 
-def test_a_full_history_is_retrained_daily():
-    schedule, times = Schedule(Detection()), np.arange(3000) * MINUTE
+@pytest.mark.parametrize(
+    ("settings", "novel", "due"),
+    [({}, True, True), ({}, False, False), ({"retrain": "1d"}, False, True)],
+)
+def test_a_full_history_is_retrained_daily_if_the_day_held_news(settings, novel, due):
+    schedule, times = Schedule(Detection(**settings)), np.arange(3000) * MINUTE
     schedule.trained(200_000)
     assert times[schedule.ticks_until_due(times, MINUTE) - 1] == DAY
-    schedule.advance(times[:1440], MINUTE)
+    schedule.advance(times[:1440], MINUTE, novel=novel)
     assert not schedule.due
     schedule.advance(times[1440:1441], MINUTE)
-    assert schedule.due
+    assert schedule.due == due
 
 
 @pytest.mark.parametrize(("warmup", "needed"), [(400, 400), ("5h", 300), ("1min", 100)])
