@@ -18,6 +18,7 @@ _MIDDLE, _SECOND = 0.23, 1.59
 _LEAST_ABOVE, _MOST_ABOVE = 0.2, 0.7
 # A channel has about this many statistics, which share its part of the budget.
 _STATISTICS = 20
+_STATIC_DOUBT = 60
 # Slow data gets the false alarms of this many ticks a day, or a limit would be no evidence at all.
 _FEWEST_TICKS_A_DAY = 288
 
@@ -47,6 +48,11 @@ def limit(statistic: Floats, ticks: int, unit: float, span: float, level: float)
     spread = max(tail, math.sqrt(np.mean(statistic**2)), unit)
     # The fewer independent stretches the history holds, the less it says about their spread.
     return level * spread * math.sqrt(1 + 3 * max(span, (spread / unit) ** 2) / ticks)
+
+
+def static_doubt(memory: float, ticks: int) -> float:
+    """A factor on a static equation's limits: few independent stretches say little of its drift."""
+    return math.sqrt(1 + _STATIC_DOUBT * memory / ticks)
 
 
 def peaks(statistic: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.blocks import Flags, Floats, State
 from agent.compiled import kernel
-from agent.detecting.calibration import alarm_level
+from agent.detecting.calibration import alarm_level, static_doubt
 from agent.detecting.chart_kernel import CHART, chart
 from agent.detecting.chart_limits import (
     BLIND,
@@ -21,7 +21,6 @@ from agent.models.predictor import Prediction
 from agent.records import Records, from_state, tiled, to_state, untiled
 
 _FEWEST_ROWS, _LEVEL_ROWS = 20, 100
-_STATIC_DOUBT = 60
 # A static relation may be a passing one: more so if it is reduced, and most where no command takes
 # the channel through its range. By form, and whether it has commands.
 _STATIC_MARGINS = {Form.RESPONSE: (1.7, 1.0), Form.REDUCED: (2.0, 1.45)}
@@ -65,8 +64,8 @@ class ControlCharts(Detector):
             alone = np.count_nonzero(history.mechanisms.scales["spread"]) == 1
             level = alarm_level(history.rarity / (memory if static else 1), alone=alone)
             commanded = history.mechanisms.conditions["commands"][target, 0] >= 0
-            if static:  # few independent stretches say little of how far it may stray
-                level *= np.sqrt(1 + _STATIC_DOUBT * memory / len(sizes))
+            if static:
+                level *= static_doubt(memory, len(sizes))
                 level *= _STATIC_MARGINS[form][int(commanded)]
             floor, histories = float(equations["floor"][e]), history.rarity / len(every[e])
             limits[e] = chart_limits(sizes, floor, level, histories, static=static)

@@ -138,9 +138,8 @@ class _Tests:
         self.sums = np.zeros((3, len(links)), f4)
         # Of each column and of its increments the scaled lags, the power and the centre; and each
         # target's mean residual and its power.
-        self.arrays = (
-            self.sums, np.zeros((mechanisms.lags + 3, 2 * columns), f4), np.zeros((len(rows), 2), f4)
-        )  # fmt: skip
+        sources = np.zeros((mechanisms.lags + 3, 2 * columns), f4)
+        self.arrays = self.sums, sources, np.zeros((len(rows), 2), f4)
 
     def run(self, frame: Frame, scores: Floats, ticks: slice = slice(None)) -> None:
         assert frame.prediction

@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from agent.blocks import Floats, Ints, Singles
+from agent.detecting.calibration import static_doubt
 from agent.learning.regression import memory
 from agent.learning.selection import LEAST_EXPLAINED, Choice
 from agent.learning.variance import deviance, fit_variance
@@ -60,7 +61,11 @@ def cross_validate(
     prediction = replace(prediction, residuals=found)
     Predictor(final).spread(prediction)
     found["error"][_doubtful(found, found["spread"])] = np.nan
-    found["spread"] *= np.array(list(map(_normalise, final.equations, prediction.sizes())))
+    sizes = prediction.sizes()
+    found["spread"] *= np.array(list(map(_normalise, final.equations, sizes)))
+    for row, own in zip(final.equations, sizes, strict=True):
+        if row["form"] >= Form.RESPONSE and bare.conditions["switches"][row["target"], 0] >= 0:
+            _doubt_modes(row, own, prediction.situations["mode"][:, row["target"]])
     return final, prediction
 
 
@@ -150,3 +155,14 @@ def _normalise(row: Records, sizes: Singles) -> float:
     row["transient"] *= _TRANSIENT_MARGINS**2
     row["memory"] = memory(np.nan_to_num(sizes).clip(-5, 5))
     return factor
+
+
+def _doubt_modes(row: Records, sizes: Singles, modes: Ints) -> None:
+    """Widen a static equation in the modes in which its errors last, as a tank's level at rest."""
+    known = ~np.isnan(sizes)
+    overall = static_doubt(row["memory"], max(int(known.sum()), 1))
+    for mode in np.flatnonzero(np.bincount(modes[known])).tolist():
+        own = sizes[known & (modes == mode)].clip(-5, 5)
+        factor = max(static_doubt(memory(own), len(own)) / overall, 1)
+        row["variance"][mode] *= factor**2
+        row["typical"][mode] *= factor**2
