@@ -1,7 +1,7 @@
 """The limits of the control charts on an equation's residuals.
 
 A residual, in its present spread, is first mapped to a roughly normal one by a curve fitted to its
-tails. A Shewhart chart watches that, and EWMA charts its mean and its power over three spans.
+tails. A Shewhart chart watches that, and EWMA charts its mean and its power over some spans.
 """
 
 import math
@@ -14,8 +14,8 @@ from agent.compiled import kernel
 from agent.detecting.calibration import STRETCHES, limit, peaks, return_level
 from agent.records import Records, layout, record
 
-SPANS = (8, 30, 100, 8, 30, 100)
-POWERS = 3  # where these begin among the spans, after the means
+SPANS = (8, 30, 100, 400, 8, 30, 100)
+POWERS = 4  # where these begin among the spans, after the means
 RATES = tuple(np.float32(2 / (span + 1)) for span in SPANS)
 
 LIMITS = layout(
@@ -36,16 +36,25 @@ _STEADY_SHARE = 0.2
 # Where bursts are usual, an offset of a small share of them is no fault, however quiet the rest.
 _LEAST_SHARE_OF_TAIL = 1 / 8
 _MOST_SAMPLES = 5000
+# The longest mean shows a slow leak in a balance, but takes this many ticks to calibrate.
+_LONG_HISTORY, _UNREACHED = 20_000, 1e6
 _INNER, _OUTER = 0.8, 0.995
 _NORMAL = NormalDist()
 
 
 def chart_limits(
-    residuals: Floats, floor: float, level: float, histories: float = 1, *, static: bool = False
+    residuals: Floats,
+    floor: float,
+    level: float,
+    histories: float = 1,
+    *,
+    static: bool = False,
+    balance: bool = False,
 ) -> Records:
     """From residuals on data that the equation was not fitted to. `floor` is the least noise.
 
     Each limit is `level` spreads out, and is passed at most once in so many `histories` like these.
+    A `balance` forecasts what accumulates, such as a level.
     """
     stride = -(-len(residuals) // _MOST_SAMPLES)
     knee, slope = _tails(np.abs(residuals[::stride]), floor)
@@ -61,6 +70,8 @@ def chart_limits(
             usual = limit(_root(some[i]), len(normal), math.sqrt(2 / 9 / span), span, level)
             root = max(usual, return_level(_root(largest[i]), histories))
             limits["running"][i] = (1 + root) ** 3 - 1
+    if not balance or len(residuals) < _LONG_HISTORY:
+        limits["running"][POWERS - 1] = _UNREACHED
     return limits
 
 

@@ -23,8 +23,9 @@ from agent.records import Records, from_state, tiled, to_state, untiled
 _FEWEST_ROWS, _LEVEL_ROWS = 20, 100
 # A static relation may be a passing one: more so if it is reduced, and most where no command takes
 # the channel through its range. By form, and whether it has commands.
-_STATIC_MARGINS = {Form.RESPONSE: (1.7, 1.0), Form.REDUCED: (2.0, 1.45)}
+_STATIC_MARGINS = {Form.RESPONSE: (1.7, 1.0), Form.REDUCED: (2.0, 1.3)}
 _RELEARNING_RATE = 0.3
+_ACCUMULATING = 0.995  # the summed weights of its own past
 
 
 class ControlCharts(Detector):
@@ -68,7 +69,9 @@ class ControlCharts(Detector):
                 level *= static_doubt(memory, len(sizes))
                 level *= _STATIC_MARGINS[form][int(commanded)]
             floor, histories = float(equations["floor"][e]), history.rarity / len(every[e])
-            limits[e] = chart_limits(sizes, floor, level, histories, static=static)
+            terms = history.mechanisms.terms[equations["start"][e] : equations["others"][e]]
+            balance = form == Form.FORECAST and terms["weight"].sum() > _ACCUMULATING
+            limits[e] = chart_limits(sizes, floor, level, histories, static=static, balance=balance)
             series = (
                 sizes / (sizes.std() or 1) if static else prediction.situations["value"][:, target]
             )

@@ -55,8 +55,8 @@ class Evidence:
 
     @property
     def novel(self) -> bool:
-        """Whether it holds a state that the model should learn."""
-        return bool(self.findings["standing"].any() or not self.findings["familiar"].all())
+        """Whether it holds a mode or setpoint that the model should learn."""
+        return not self.findings["familiar"].all()
 
     def __len__(self) -> int:
         return len(self.times)

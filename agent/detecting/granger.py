@@ -30,7 +30,7 @@ _MOST_MISSING = 2000  # edges that one group watches beside those that it has
 _CENTRING, _SCALING, _POWER_RATE = f4(0.01), f4(0.03), f4(0.1)
 # Residuals past this power are the control charts' to report, and would linger here long after.
 _GROSS_POWER, _CLIP = f4(4), f4(4)
-_CEILING = f4(1.15)
+_CEILING = f4(1.07)
 _STILL = f4(1e-4)  # the square of a movement, in standard units, that is hardly one
 # No linear equation of a real process is more exact than this, in standard units.
 _INEXACT = f4(0.05)
@@ -179,8 +179,8 @@ def _slide(
             gathered[k] = lagged[inputs[k]]
         for i in range(len(targets)):
             found, own = residuals[t, targets[i, 1]], slice(targets[i, 2], targets[i, 3])
-            spread = max(found.spread, _INEXACT) + found.slack
-            size = (found.error - found.saturation) / spread
+            size = found.error - min(max(found.error, -found.slack), found.slack)
+            size /= max(found.spread, _INEXACT)
             if size != size or not situations[t, targets[i, 0]].steady:
                 continue
             means[i, 1] += _POWER_RATE * (min(size * size, _CLIP * _CLIP) - means[i, 1])

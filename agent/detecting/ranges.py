@@ -21,7 +21,7 @@ RANGE = layout(
 _FORGETTING = 0.12
 _CAUTION = 0.55
 # What has hardly swung may be a random walk, whose range has no bound.
-_UNSETTLED = 25.0
+_UNSETTLED, _FEW_SAMPLES = 25.0, 135.0
 # A normal variable's range is about seven standard deviations wide.
 _NORMAL_WIDTH_SQUARED = 50.0
 
@@ -55,7 +55,7 @@ def excess(
             math.sqrt(1.0 + math.log(max(rarity / remembered, 1.0)) / math.log(known.swings + 2.0))
             - 1.0
         )
-        growth += _UNSETTLED / (known.swings + 1.0) ** 2
+        growth += _UNSETTLED / (known.swings + 1.0) ** 2 + (_FEW_SAMPLES / known.seen) ** 2
         heaviness = max(width / math.sqrt(_NORMAL_WIDTH_SQUARED * known.variance + 1e-300), 1.0)
         score = beyond / max(width, least) / (tolerance + _CAUTION * growth * heaviness)
 

@@ -1,7 +1,8 @@
 """Evidence from several groups, walked through in the order of time."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from functools import lru_cache
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +67,12 @@ class Timeline:
             for c in np.flatnonzero(scores >= 1)
         ]
 
-    def flagged(self, tick: Tick, field: str) -> set[Channel]:
+    def flagged(self, tick: Tick, field: str) -> frozenset[Channel]:
         """The channels whose findings have this `field` set."""
         part = self.evidence[tick.part]
-        flagged = np.flatnonzero(part.findings[field][tick.row])
-        return {Channel(part.group, part.channels[c]) for c in flagged}
+        return _named(part.group, part.channels, part.findings[field][tick.row].tobytes())
+
+
+@lru_cache(16)  # flags seldom change from one tick to the next
+def _named(group: str, names: tuple[str, ...], flags: bytes) -> frozenset[Channel]:
+    return frozenset(Channel(group, name) for name in compress(names, flags))

@@ -14,7 +14,7 @@ class Schedule:
 
     A model with a short history is also renewed each time that half as many rows again have come.
     Unless `retrain` was given, one with a long history sits out the rounds that would teach it
-    little: those with no new mode, setpoint or standing channel, until its history has grown so.
+    little: those with no new mode or setpoint, until its history has grown so.
     """
 
     def __init__(self, settings: Detection) -> None:

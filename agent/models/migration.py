@@ -84,8 +84,10 @@ def _mechanisms(equations: State, limits: State, step: int) -> tuple[State, Stat
         "equations": _with(equations["rows"], more),
         "terms": _with(terms, {"tap": terms["fields"]["lag"]}),
     }
+    running = np.insert(old["running"], 3, 1e6, axis=1)  # it had no fourth, longest mean
+    clip = np.full(len(spread), 5)
     return mechanisms, _with(
-        limits, {"knee": old["knee"] / spread, "clip": np.full(len(spread), 5)}
+        limits, {"knee": old["knee"] / spread, "clip": clip, "running": running}
     )
 
 

@@ -34,6 +34,8 @@ def test_a_marker_for_no_data_is_reported_and_hides_no_later_fault(tmp_path):
     "name",
     [
         "wind-direction-wrap",  # after https://github.com/NatLabRockies/flasc/issues/90
+        "tasmota-yesterday",  # after https://github.com/arendst/Tasmota/issues/1677
+        "healthy-smooth-noise",
     ],
 )
 def test_a_healthy_signal_opens_no_incident(name, tmp_path):
