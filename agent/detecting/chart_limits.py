@@ -35,6 +35,7 @@ _WANDERING_MARGIN = 1.0
 _STEADY_SHARE = 0.2
 # Where bursts are usual, an offset of a small share of them is no fault, however quiet the rest.
 _LEAST_SHARE_OF_TAIL = 1 / 8
+_SPIKE_SPREADS, _SPIKE_PEAKS = 2.0, 0.33
 _MOST_SAMPLES = 5000
 # The longest mean shows a slow leak in a balance, but takes this many ticks to calibrate.
 _LONG_HISTORY, _UNREACHED = 20_000, 1e6
@@ -60,7 +61,11 @@ def chart_limits(
     knee, slope = _tails(np.abs(residuals[::stride]), floor)
     limits = record(LIMITS, knee=knee, slope=slope, clip=_STATIC_CLIP if static else _CLIP)
     normal = slope * np.arcsinh(residuals / knee)
-    limits["spike"] = max(level, return_level(peaks(np.abs(normal)), histories))
+    largest = peaks(np.abs(residuals))
+    spike = max(level, return_level(slope * np.arcsinh(largest / knee), histories))
+    # On a very heavy tail that curve would put the limit beyond any fault.
+    most = level * max(_SPIKE_SPREADS, _SPIKE_PEAKS * np.sort(largest)[-2])
+    limits["spike"] = min(spike, slope * math.asinh(most / knee))
     some, largest = _running(normal.clip(-limits["clip"], limits["clip"]), stride)
     for i, span in enumerate(SPANS):
         if i < POWERS:
@@ -84,8 +89,9 @@ def wandering(standardised: Floats) -> float:
 def allow_for_drift(limits: Records, share: float) -> None:
     """What wandered in training will wander on, and its drift is followed."""
     limits["tracking"] = TRACKING * share
-    for name in ("spike", "running"):
-        limits[name] *= 1 + _WANDERING_MARGIN * share
+    margin, slope = 1 + _WANDERING_MARGIN * share, float(limits["slope"])
+    limits["running"] *= margin
+    limits["spike"] = slope * math.asinh(margin * math.sinh(limits["spike"] / slope))
 
 
 def _tails(sizes: Floats, floor: float) -> tuple[float, float]:
