@@ -17,7 +17,7 @@ from agent.diagnosing.buffer import EvidenceBuffer
 from agent.diagnosing.graph import SiteGraph
 
 # The two equations of a channel share most of their residual, so each counts for a part.
-_SHARES = np.array([0.7, 0.3])
+_SHARES = np.array([0.8, 0.2])
 _NOISE_RATIOS = np.array([0.0, 0.5, 2.0, 8.0, 32.0, 200.0, 2000.0])
 _PRICE_OF_A_STEP = 3.0
 # A slow input that is read wrong looks much like a push on its reader. The push is the likelier.

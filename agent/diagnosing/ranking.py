@@ -38,7 +38,7 @@ _SENSOR_KINDS: dict[int, Kind] = {
     Symptom.SILENT: "silent sensor", Symptom.STUCK: "stuck sensor", Symptom.LOOP: "looping sensor",
 }  # fmt: skip
 # A fault takes a channel beyond where its readers' equations hold, so they are upset as well.
-_INHERITED, _PRICE_OF_UNREST = 0.3, 3.0
+_INHERITED, _PRICE_OF_UNREST = 0.5, 3.0
 # Evidence is far from independent, so confidence follows its ratios, not its differences.
 _SHARPNESS, _BACKGROUND = 8.0, 8.0
 # A flag reports a fault that lies elsewhere. Fail-safe contacts rest at one, and drop.
