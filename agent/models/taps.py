@@ -105,7 +105,10 @@ def advance(
         if skipped == GAP:  # what happened meanwhile is as unknown as a random walk of that length
             for c in range(len(scales)):
                 mean, walk = read[lags + f, c], scales[c].roughness / np.sqrt(rates[f])
-                mean.value, mean.doubt = read[0, c].value, read[0, c].doubt + _UNKNOWN * min(walk, 1.0)
+                mean.value, mean.doubt = (
+                    read[0, c].value,
+                    read[0, c].doubt + _UNKNOWN * min(walk, 1.0),
+                )
 
 
 @inlined
