@@ -16,6 +16,8 @@ from agent.models.predictor import Predictor
 from agent.models.signals import Signals
 from agent.records import Records, from_state, places, to_state
 
+_MOST_BASELINES = 8
+
 
 class Baseline:
     """It outlives retraining, which would otherwise learn a standing fault away in silence."""
@@ -62,3 +64,46 @@ class Baseline:
         baseline = cls(predictor, from_state(LIMITS, state["limits"]), charts)
         baseline.channels = {Channel(*channel) for channel in state["channels"]}
         return baseline
+
+
+class Baselines:
+    """A group's: one for each model under which a channel that still stands was rebased."""
+
+    def __init__(self) -> None:
+        self._held: list[Baseline] = []
+
+    def of(self, predictor: Predictor) -> Baseline | None:
+        weights = predictor.weights
+        alike = (b for b in self._held if np.array_equal(b.mechanisms.terms["weight"], weights))
+        return next(alike, None)
+
+    def freeze(
+        self, channels: Collection[Channel], predictor: Predictor, charts: ControlCharts
+    ) -> None:
+        if not (baseline := self.of(predictor)):
+            self._held.append(baseline := Baseline(predictor, charts.trained, None))
+        baseline.add(channels, charts.charts())
+        if len(self._held) > _MOST_BASELINES:  # the next oldest has seen least of their fault
+            oldest = self._held.pop(0)
+            self._held[0].channels |= oldest.channels & set(self._held[0].mechanisms.columns)
+
+    def release(self, channels: set[Channel]) -> None:
+        for baseline in self._held:
+            baseline.channels -= channels
+        self._held = [baseline for baseline in self._held if baseline.channels]
+
+    def score(
+        self, signals: Signals, columns: Sequence[Channel], channels: Sequence[Channel]
+    ) -> Floats:
+        """(ticks, channels): how the standing ones score by their baselines, and 0 for others."""
+        former = np.zeros((len(signals), len(channels)))
+        for baseline in self._held:
+            for channel, scores in baseline.score(signals, columns).items():
+                former[:, channels.index(channel)] = scores
+        return former
+
+    def state(self) -> list[State]:
+        return [baseline.state() for baseline in self._held]
+
+    def restore(self, state: list[State]) -> None:
+        self._held = list(map(Baseline.from_state, state))

@@ -73,7 +73,7 @@ def chart_limits(
             limits["running"][i] = max(usual, return_level(largest[i], histories))
         else:  # as a normal deviate, by Wilson and Hilferty's cube root
             usual = limit(_root(some[i]), len(normal), math.sqrt(2 / 9 / span), span, level)
-            root = max(usual, return_level(_root(largest[i]), histories))
+            root = max(usual, float(return_level(_root(largest[i]), histories)))
             limits["running"][i] = (1 + root) ** 3 - 1
     if not balance or len(residuals) < _LONG_HISTORY:
         limits["running"][POWERS - 1] = _UNREACHED

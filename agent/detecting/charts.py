@@ -21,9 +21,14 @@ from agent.models.predictor import Prediction
 from agent.records import Records, from_state, tiled, to_state, untiled
 
 _FEWEST_ROWS, _LEVEL_ROWS = 20, 100
-# A static relation may be a passing one: more so if it is reduced, and most where no command takes
-# the channel through its range. By form, and whether it has commands.
-_STATIC_MARGINS = {Form.RESPONSE: (1.7, 1.0), Form.REDUCED: (2.0, 1.3)}
+# By form, without commands and with. A static relation may be a passing one, unless commands take
+# the channel through its range. Channels that move together in one mode may part in the next.
+_MARGINS = {
+    Form.FORECAST: (1.0, 1.0),
+    Form.NOWCAST: (1.0, 1.6),
+    Form.RESPONSE: (1.7, 1.0),
+    Form.REDUCED: (2.0, 1.3),
+}
 _RELEARNING_RATE = 0.3
 _ACCUMULATING = 0.995  # the summed weights of its own past
 
@@ -65,9 +70,8 @@ class ControlCharts(Detector):
             alone = np.count_nonzero(history.mechanisms.scales["spread"]) == 1
             level = alarm_level(history.rarity / (memory if static else 1), alone=alone)
             commanded = history.mechanisms.conditions["commands"][target, 0] >= 0
-            if static:
-                level *= static_doubt(memory, len(sizes))
-                level *= _STATIC_MARGINS[form][int(commanded)]
+            level *= _MARGINS[form][int(commanded)]
+            level *= static_doubt(memory, len(sizes)) if static else 1
             floor, histories = float(equations["floor"][e]), history.rarity / len(every[e])
             terms = history.mechanisms.terms[equations["start"][e] : equations["others"][e]]
             balance = form == Form.FORECAST and terms["weight"].sum() > _ACCUMULATING

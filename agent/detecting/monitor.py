@@ -1,6 +1,7 @@
 """One group's ticks to evidence, the same however they are cut into blocks."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from agent.config.detection import Detection
 from agent.config.groups import Maintenance
 from agent.config.knowledge import facts_of_each
 from agent.detecting.alarms import Alarms
-from agent.detecting.baseline import Baseline
+from agent.detecting.baseline import Baselines
 from agent.detecting.calibration import ticks_per_false_alarm
 from agent.detecting.charts import ControlCharts
 from agent.detecting.detector import Frame
@@ -35,7 +36,6 @@ from agent.records import Recent, Records, opaque, places
 from agent.spelling import moment
 
 _RECENT_TICKS = 300
-_MOST_BASELINES = 8
 
 
 class Monitor:
@@ -57,7 +57,7 @@ class Monitor:
         self._model: GroupModel | None = None
         self._predictor: Predictor | None = None
         self._expectation: Expectation | None = None
-        self._baselines: list[Baseline] = []
+        self._baselines = Baselines()
         self._ticks = 0
         self._noticed: set[str] = set()
         self._arrange(())
@@ -139,7 +139,7 @@ class Monitor:
             "recent": self._recent.state(),
             "detectors": {d.name: {"version": d.version, **d.state()} for d in self._detectors},
             "alarms": self._alarms.state(),
-            "baselines": [baseline.state() for baseline in self._baselines],
+            "baselines": self._baselines.state(),
             "noticed": sorted(self._noticed),
             **modelled,
         }
@@ -162,7 +162,7 @@ class Monitor:
         self._conditioner.restore(state["conditioner"])
         self._recent.restore(state["recent"])
         self._alarms.restore(state["alarms"])
-        self._baselines = list(map(Baseline.from_state, state["baselines"]))
+        self._baselines.restore(state["baselines"])
         for detector in self._detectors:
             stored = state["detectors"].get(detector.name, {})
             if stored.get("version") == detector.version:
@@ -221,7 +221,7 @@ class Monitor:
             steady[:, modelled] = situations["steady"][:, modelled]
             for name in ("mode", "familiar"):
                 findings[name][:, modelled] = situations[name][:, modelled]
-        former = self._former(signals)
+        former = self._baselines.score(signals, self._columns, self._channels)
         if suppressed:
             states = self._alarms.channels
             findings["standing"], findings["unproven"] = states["standing"], states["owed"] > 0
@@ -238,14 +238,6 @@ class Monitor:
             if not detector.anywhere:
                 found[strange] = np.nan
         return scores
-
-    def _former(self, signals: Signals) -> Floats:
-        """(ticks, channels): how each standing channel scores by its frozen baseline."""
-        former = np.zeros((len(signals), len(self._own)))
-        for baseline in self._baselines:
-            for channel, scores in baseline.score(signals, self._columns).items():
-                former[:, self._channels.index(channel)] = scores
-        return former
 
     def _notices(self, times: Ints, findings: Records) -> Iterator[str]:
         for c, marker in self._conditioner.markers().items():
@@ -280,7 +272,8 @@ class Monitor:
         returned = states["standing"] & (states["restored"] >= LULL)
         if self._ticks % LULL == 0 and returned.any():
             self._rebase(returned, LULL)
-            if baseline := self._present_baseline():  # this model has not learnt their fault
+            # If they were frozen under this very model, it has not learnt their fault.
+            if self._predictor and (baseline := self._baselines.of(self._predictor)):
                 trusted = returned & np.isin(self._names, [c.name for c in baseline.channels])
                 self._charts.rebase(trusted, None, 0)
                 states["relearning"][trusted] = 0
@@ -296,36 +289,14 @@ class Monitor:
             reached[mechanisms.equations["target"][reading]] = True
         return reached & (self._alarms.channels["age"] > 0)
 
-    def _present_baseline(self) -> Baseline | None:
-        weights = self._predictor.weights if self._predictor else np.zeros(0)
-        alike = (
-            b for b in self._baselines if np.array_equal(b.mechanisms.terms["weight"], weights)
-        )
-        return next(alike, None)
-
     def _freeze(self, channels: Flags) -> None:
-        if not (self._predictor and self._model) or self._charts.equations is None:
-            return
-        if not (baseline := self._present_baseline()):
-            baseline = Baseline(self._predictor, self._charts.trained, None)
-            self._baselines = [*self._baselines, baseline]
-            if (
-                len(self._baselines) > _MOST_BASELINES
-            ):  # the next oldest has seen least of the fault
-                self._baselines[1].channels |= {
-                    c
-                    for c in self._baselines[0].channels
-                    if c in self._baselines[1].mechanisms.columns
-                }
-                del self._baselines[0]
-        modelled = np.flatnonzero(channels[: self._model.own])
-        baseline.add([self._channels[c] for c in modelled], self._charts.charts())
+        if self._predictor and self._model and self._charts.equations is not None:
+            modelled = compress(self._model.channels, channels)
+            self._baselines.freeze(list(modelled), self._predictor, self._charts)
 
     def _release(self, channels: Flags) -> None:
         self._alarms.channels["standing"][channels] = False
-        for baseline in self._baselines:
-            baseline.channels -= {self._channels[c] for c in np.flatnonzero(channels)}
-        self._baselines = [baseline for baseline in self._baselines if baseline.channels]
+        self._baselines.release(set(compress(self._channels, channels)))
 
     def _rebase(self, channels: Flags, ticks: int) -> None:
         """Take these channels' last `ticks` as normal."""

@@ -73,10 +73,10 @@ def compare_graphs(
     for target in np.flatnonzero(edges.any(axis=0)):
         channels = np.array([target, *np.flatnonzero(edges[:, target])])
         normal = np.r_[True, before.selected[channels[1:], target]]
-        tables = (
+        old, new = (
             _terms(t[:, channels], before.lags, bent=method == "mlp") for t in (usual, recent)
         )
-        if (changes := _changes(*tables, normal)) is None:
+        if (changes := _changes(old, new, normal)) is None:
             note[channels[1:], target], change[:, target] = SHORT, ""
         for link in (link for link in changes or () if link.source):
             source = channels[link.source]
@@ -101,10 +101,10 @@ def _changes(
 ) -> list[LinkChange] | None:
     """Against the equation of the `normal` channels. None if either table is too short."""
     (past, present), (later, observed) = usual, recent
-    weights = np.zeros(past.shape[:2])
+    weights = np.zeros((len(past), past.shape[1]))
     if min(len(present), len(observed)) <= weights.size + SPARE_ROWS:
         return None
     fitted = np.linalg.lstsq(past[normal].reshape(-1, len(present)).T, present, rcond=None)[0]
-    weights[normal] = fitted.reshape(-1, weights.shape[1])
+    weights[normal] = fitted.reshape(-1, past.shape[1])
     errors = observed - np.einsum("ct,ctr->r", weights, later)
     return changed_links(errors, later, weights, overlap=1 + len(observed) / len(present))
