@@ -72,6 +72,8 @@ def _fill(
                 better = row.explained > _WELL_EXPLAINED and size == size
             else:  # where its neighbours are off with it, only the site's inputs show how far
                 better = row.form == Form.REDUCED.value and abs(size) > max(shown, BAND)
+                # Without terms it is only the mean, for a drift that the forecast has followed.
+                better &= row.stop > row.start or abs(found.error) > 2 * abs(past[0])
             if better or row.form == Form.FORECAST.value:
                 finding.expected, shown = finding.value - departure * unit, abs(size) * better
                 finding.band = (BAND * found.spread + found.slack) * unit

@@ -119,12 +119,6 @@ def settle(series: Floats, level: float) -> tuple[int, str]:
     return 0, UNSETTLED
 
 
-def differences_needed(series: Floats, level: float = 0.05) -> int | None:
-    """0, 1 or 2 differences make `series` stationary. None where the test cannot tell."""
-    differences, note = settle(np.asarray(series, np.float64), level)
-    return None if note else differences
-
-
 def _factor(gram: Floats) -> Floats | None:
     try:
         factor = np.asarray(np.linalg.cholesky(gram), np.float64)

@@ -5,7 +5,7 @@ from statsmodels.tsa.stattools import adfuller
 
 from agent.errors import InputError
 from agent.graphs.lagged import CONSTANT, DETERMINED, SHORT, UNSETTLED
-from agent.graphs.stationarity import adf, differences_needed, settle
+from agent.graphs.stationarity import adf, settle
 
 NOISE = np.random.default_rng(0).normal(size=500)
 
@@ -29,7 +29,7 @@ def test_adf_matches_statsmodels(seed, criterion, trend):
 def test_differences_undo_summing(order, gaps):
     series = lfilter([1], np.poly([1] * order), NOISE) + 1e6
     series[np.random.default_rng(1).random(len(series)) < gaps] = np.nan
-    assert differences_needed(series, 0.01) == order
+    assert settle(series, 0.01) == (order, "")
 
 
 def test_differencing_stops_at_two():
@@ -51,7 +51,7 @@ def test_differencing_stops_at_two():
 def test_cannot_tell(series, note):
     test = adf(series)
     assert (test.note, test.statistic, test.p) == (note, 0, 1)
-    assert differences_needed(series) is None
+    assert settle(series, 0.05) == (0, note)
 
 
 @pytest.mark.parametrize("arguments", [(NOISE, "best"), (np.ones((9, 9)),), (["on", "off"],)])
