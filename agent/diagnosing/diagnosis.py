@@ -1,7 +1,7 @@
 """The evidence of all groups to incidents: one for each fault, however many its symptoms."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -16,14 +16,14 @@ from agent.diagnosing.case import Case
 from agent.diagnosing.context import Context
 from agent.diagnosing.graph import SiteGraph
 from agent.diagnosing.grouping import owner_of
-from agent.diagnosing.onset import after_command, onset
+from agent.diagnosing.onset import has_stepped, onset
 from agent.diagnosing.ranking import Tally
+from agent.diagnosing.spans import spans_of
 from agent.diagnosing.timeline import Tick, Timeline
 from agent.errors import InputError
 from agent.incidents.events import Action, Event, Exhibit, Happening, iso
 from agent.incidents.incident import Incident
 from agent.incidents.policy import (
-    CALM_TICKS,
     CHATTER_TICKS,
     TRANSITIONS,
     AlarmPolicy,
@@ -32,6 +32,7 @@ from agent.incidents.policy import (
     Trigger,
 )
 from agent.incidents.summary import closing_summary, named
+from agent.models.roles import Role
 from agent.models.site import SiteModel
 
 # Evidence that was scored before an operator accepted it may still be on its way.
@@ -137,7 +138,7 @@ class Diagnosis:
     def exclusions(self) -> Exclusions:
         """An incident is left out up to its latest alarm, or to where it became standing."""
         active = [case.incident for case in self._cases.values() if case.incident.stage == "active"]
-        return Exclusions(self._policy, (*self._spans, *self._spans_of(active)))
+        return Exclusions(self._policy, (*self._spans, *spans_of(active, self._context)))
 
     def state(self) -> State:
         return {
@@ -213,8 +214,11 @@ class Diagnosis:
             name += self._suffix
             began, buffer = onset(channel, self._context), self._context.buffer
             familiar = buffer.findings([channel], np.array([time]))["familiar"].all()
-            stepped = after_command(channel.group, began, self._context)
-            incident = Incident(name, began, time, unfamiliar=not familiar, commanded=stepped)
+            incident = Incident(name, began, time, unfamiliar=not familiar)
+            incident.commanded, incident.switched = (
+                has_stepped(role, channel.group, began, self._context)
+                for role in (Role.SET, Role.STATE)
+            )
             away = self._ticks[channel.group] - self._cleared.get(channel, -_UNENDING)
             incident.recurrence = away if away <= CHATTER_TICKS else 0
             case = self._cases[name] = Case(incident, Tally(began, began))
@@ -261,7 +265,7 @@ class Diagnosis:
 
     def _move(self, incident: Incident, trigger: Trigger) -> Happening:
         if incident.stage == "active" and trigger in ("lasted", "cleared"):
-            self._spans += self._spans_of([incident])
+            self._spans += spans_of([incident], self._context)
             del self._spans[:-_MOST_SPANS]
         if trigger == "cleared":
             self._cleared |= incident.alarms
@@ -269,12 +273,3 @@ class Diagnosis:
         if incident.stage == "closed":
             del self._cases[incident.id]
         return happening
-
-    def _spans_of(self, incidents: Iterable[Incident]) -> Iterator[Span]:
-        """One that comes and goes never stands, and must not keep its groups from learning."""
-        for incident in (incident for incident in incidents if not incident.unfamiliar):
-            step = max(map(self._context.buffer.step, incident.latest), default=1)
-            longest = 2 * self._context.settings.standing_after.ticks(step) * step
-            last = min(incident.disturbed_until, incident.opened_at + longest)
-            if not (incident.commanded and last - incident.opened_at < CALM_TICKS * step):
-                yield Span(incident.onset, last, tuple(incident.latest), incident.id)

@@ -29,12 +29,12 @@ def onset(channel: Channel, context: Context) -> int:
     return int(times[-1 - int(unrest(findings[:_TICKS]).max(axis=1).argmax())])
 
 
-def after_command(group: str, began: int, context: Context) -> bool:
-    """Whether a set channel of the group has stepped since just before then."""
+def has_stepped(role: Role, group: str, began: int, context: Context) -> bool:
+    """Whether a channel of this role has stepped since just before then."""
     graph, times = context.graph, context.buffer.times(group)
-    commands = [channel for channel in graph.channels(group) if graph.role(channel) == Role.SET]
+    channels = [channel for channel in graph.channels(group) if graph.role(channel) == role]
     times = times[max(int(np.searchsorted(times, began)) - context.settings.lags - 1, 0) :]
-    return bool(np.diff(held_values(commands, times, context.buffer)).any())
+    return bool(np.diff(held_values(channels, times, context.buffer)).any())
 
 
 def unrest(findings: Records) -> Floats:

@@ -34,6 +34,7 @@ class Incident:
     peak: float = 0.0
     unfamiliar: bool = False  # it began in a mode, or at a setpoint, never seen before
     commanded: bool = False  # it began as a set channel stepped
+    switched: bool = False  # or as a state did, which may be a command not yet known as one
     recurrence: int = 0  # ticks from its first channel's previous incident to this one
     said: Event | None = None
     exhibit: Exhibit = field(default_factory=lambda: Exhibit((), ()))

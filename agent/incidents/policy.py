@@ -7,8 +7,8 @@
    must have been seen healthy in steady running, in a mode in which it alarmed. A stopped plant, a
    silent group and a maintenance window show no such thing.
 4. An incident's ticks are not learnt by the groups that raised its alarms, up to where it became
-   standing. But one that began in territory never seen is that territory's first sample, and so
-   is a short one that began as a set channel stepped.
+   standing. But one that began in territory never seen is that territory's first sample, and the
+   transient of a command, a start or a stop is learnt too.
 """
 
 from collections.abc import Mapping, Sequence
