@@ -33,6 +33,11 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))
 
 
+def summing(function: F) -> F:
+    """A part of a kernel in the same file whose sums may be taken in any order, as vectors."""
+    return cast(F, numba.njit(fastmath={"reassoc"}, error_model="numpy")(function))
+
+
 def _in_turns(dispatcher: Any) -> Any:
     """Of the processes that need a kernel at once, one compiles it and the others load it.
 

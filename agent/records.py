@@ -87,6 +87,8 @@ def places(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
 
 def rearranged(records: Records, order: Ints, blank: Records | None = None) -> Records:
     """The records at `order` along the last axis, and `blank` (or zeros) where that is -1."""
+    if (order >= 0).all():
+        return opaque(records).take(order, axis=-1).view(records.dtype)
     filler = np.zeros((), records.dtype) if blank is None else blank
     result = np.full((*records.shape[:-1], len(order)), opaque(filler))
     result[..., order >= 0] = opaque(records)[..., order[order >= 0]]

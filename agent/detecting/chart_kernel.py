@@ -6,7 +6,7 @@ The loops over equations have no branch and read tiles, so they compile to vecto
 import numpy as np
 from numpy import float32 as f4
 
-from agent.blocks import Singles
+from agent.blocks import Floats, Ints
 from agent.compiled import inlined, kernel
 from agent.detecting.chart_limits import POWERS, RATES, SPANS
 from agent.records import LANES, Records, layout
@@ -34,26 +34,32 @@ _DEADBAND, _SMALL_SHIFT, _SHIFT_RATE, _FADING = f4(0.3), f4(3), f4(0.05), f4(0.0
 _ZERO, _ONE = f4(0), f4(1)
 
 
-def chart(residuals: Records, limits: Records, charts: Records) -> Singles:
-    """Scores (ticks, equations), where 1 is the alarm level. `limits` and `charts` are tiles.
+def chart(
+    residuals: Records, targets: Ints, limits: Records, charts: Records, scores: Floats
+) -> None:
+    """Each target's highest score, into `scores` (ticks, columns). `limits` and `charts` are tiles.
 
     Drift that has been followed is taken out of `residuals`.
     """
-    scores = np.empty(residuals.shape, np.float32)
-    _chart(residuals, limits, charts, np.zeros(1, _NOW), scores)
-    return scores
+    _chart(residuals, targets, limits, charts, np.zeros(1, _NOW), scores)
 
 
 @kernel
 def _chart(
-    residuals: Records, limits: Records, charts: Records, scratch: Records, scores: Singles
+    residuals: Records,
+    targets: Ints,
+    limits: Records,
+    charts: Records,
+    scratch: Records,
+    scores: Floats,
 ) -> None:
     now = scratch[0]
     for t in range(len(residuals)):
+        previous, best = -1, np.nan
         for tile in range(len(limits)):
             limit, held = limits[tile], charts[tile]
             span = slice(tile * LANES, (tile + 1) * LANES)
-            found, scored = residuals[t, span], scores[t, span]
+            found, whose = residuals[t, span], targets[span]
             for e in range(len(found)):
                 found[e].error = now.error[e] = found[e].error - held.offset[e]
                 now.slack[e], now.spread[e] = found[e].slack, found[e].spread
@@ -62,7 +68,9 @@ def _chart(
                 _advance(limit, held, now, len(found), i)
             _adapt(limit, held, now, len(found))
             for e in range(len(found)):
-                scored[e] = max(now.spike[e], now.running[e]) if now.known[e] else np.nan
+                score = max(now.spike[e], now.running[e]) if now.known[e] else np.nan
+                best = np.fmax(best, score) if whose[e] == previous else score
+                scores[t, whose[e]], previous = best, whose[e]
 
 
 @inlined

@@ -48,13 +48,11 @@ class ControlCharts(Detector):
 
     def chart(self, prediction: Prediction, scores: Floats) -> None:
         """Fill in the `scores` (ticks, targets) of the channels that have equations."""
-        targets, residuals = self.equations["target"], prediction.residuals
+        targets, residuals = self._targets, prediction.residuals
         if len(self._rebased):
             situations = prediction.situations
             _relearn(residuals, situations, self._rebased, targets[self._rebased], self._offsets)
-        starts = np.flatnonzero(np.diff(targets, prepend=-1))
-        each = chart(residuals, self._limits, self._charts)
-        scores[:, targets[starts]] = np.fmax.reduceat(each, starts, axis=1)
+        chart(residuals, targets, self._limits, self._charts, scores)
 
     def calibrate(self, history: Frame) -> Records:
         assert history.mechanisms and history.prediction
@@ -92,6 +90,7 @@ class ControlCharts(Detector):
     def hold(self, equations: Records, trained: Records, charts: Records | None = None) -> None:
         """Chart these equations within the `trained` limits."""
         self.equations, self.trained, self._limits = equations, trained, tiled(trained)
+        self._targets = equations["target"].astype(np.uint32)
         self._charts = tiled(np.zeros(len(trained), CHART) if charts is None else charts)
         self._rebased, self._offsets = np.zeros(0, np.int64), np.zeros(0)
 

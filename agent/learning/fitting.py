@@ -24,7 +24,6 @@ from agent.models.mechanisms import (
 from agent.models.predictor import Predictor
 from agent.models.roles import CONTINUOUS, INPUTS, Role
 from agent.models.signals import GAP, Signals
-from agent.models.taps import Taps
 from agent.records import Records
 
 FEWEST_SAMPLES = 40
@@ -108,8 +107,7 @@ def _candidates(
     job: Job, bare: Mechanisms, signals: Signals, ticks: Ints, folds: Ints
 ) -> Iterator[Candidate]:
     scales, lags = bare.scales, bare.lags
-    taps, doubts = Taps(bare).at(signals, ticks)
-    situations = Predictor(bare).predict(signals).situations[ticks]
+    taps, doubts, situations = Predictor(bare).sample(signals, ticks)
     usable = ~np.isnan(situations["value"] + signals.samples["value"][ticks - lags])
     usable &= situations["familiar"]
     targets = [
@@ -123,11 +121,12 @@ def _candidates(
     proposals = _proposals(taps, allowed, lags, job.settings.solver)
 
     for c in targets:
-        seen = slice(None) if usable[:, c].all() else usable[:, c]
+        seen = usable[:, c]
+        own_taps, own_doubts = (a if seen.all() else a.compress(seen, 2) for a in (taps, doubts))
         commands, floor = np.setdiff1d(bare.conditions["commands"][c], -1), _floor(scales[c])
         moved = (taps[0, commands] - taps[lags:, commands]) ** 2 + doubts[lags:, commands] ** 2
         rows = Rows(
-            c, taps[..., seen], doubts[..., seen], scales["low"],
+            c, own_taps, own_doubts, scales["low"],
             situations["mode"][seen, c].astype(np.int64), gates(bare.conditions["levels"][c]),
             moved.sum(axis=1)[: len(taps) if len(commands) else 0, seen],
             np.searchsorted(ticks[seen], folds), floor, job.choices * (lags + 1), frozenset(),

@@ -70,10 +70,12 @@ class Regression:
         surcharge: Floats,
         independent: float,
     ) -> None:
-        table = np.empty((len(inputs) + 2, len(target)))
-        table[0], table[1:-1], table[-1] = 1, inputs, target
-        table *= np.sqrt(weights / weights.mean())
-        self._grams = [fold @ fold.T for fold in np.split(table, folds[1:], axis=1)]
+        roots, self._grams = np.sqrt(weights / weights.mean()), []
+        for rows in map(slice, folds, [*folds[1:], None]):
+            table = np.empty((len(inputs) + 2, len(target[rows])))
+            table[0], table[-1] = roots[rows], target[rows] * roots[rows]
+            np.multiply(inputs[:, rows], roots[rows], out=table[1:-1])
+            self._grams.append(table @ table.T)
         self._whole = np.sum(self._grams, axis=0)
         self._surcharge, self._share = surcharge, independent / len(target)
         self.coefficients = self._chosen(self._whole)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.blocks import Flags, Floats, Ints, Singles
+from agent.compiled import kernel
 from agent.learning.regression import FORCED, Regression, memory
 from agent.learning.variance import fit_variance
 from agent.models.mechanisms import ALL_MODES
@@ -64,13 +65,9 @@ class Rows:
         return self.taps[0, self.target]
 
     def design(self, terms: list[Term]) -> Singles:
-        table = np.ones((len(terms), len(self.modes)), np.float32)
-        for row, term in zip(table, terms, strict=True):
-            for source, tap in (term[:2], term[2:4]):
-                if source >= 0:
-                    row *= self.taps[tap, source] - (0 if term.linear else self.lows[source])
-            if term.modes != ALL_MODES:
-                row *= term.modes >> self.modes & 1
+        table = np.empty((len(terms), len(self.modes)), np.float32)
+        fields = np.array(terms, np.int64).reshape(-1, len(Term._fields))
+        _fill_design(self.taps, self.lows.astype(np.float32), self.modes, fields, table)
         return table
 
     def fit(
@@ -155,3 +152,16 @@ def _choice(terms: list[Term], found: Regression) -> Choice:
     used = np.r_[True, (found.coefficients[1:] != 0) | held_out[:, 1:].any(axis=0)]
     kept = [term for term, use in zip(terms, used[1:], strict=True) if use]
     return Choice(kept, found.coefficients[used], held_out[:, used])
+
+
+@kernel
+def _fill_design(taps: Singles, lows: Singles, modes: Ints, terms: Ints, table: Singles) -> None:
+    for k in range(len(terms)):
+        row, linear = table[k], terms[k, 2] < 0 and terms[k, 4] == ALL_MODES
+        for t in range(len(row)):
+            row[t] = terms[k, 4] >> modes[t] & 1
+        for source, tap in ((terms[k, 0], terms[k, 1]), (terms[k, 2], terms[k, 3])):
+            if source >= 0:
+                factor, low = taps[tap, source], np.float32(0) if linear else lows[source]
+                for t in range(len(row)):
+                    row[t] *= factor[t] - low

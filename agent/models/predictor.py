@@ -1,20 +1,15 @@
 """Running the mechanisms tick by tick, reading only their non-zero terms."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from agent.blocks import DAY, Floats, Ints, Singles, State
+from agent.blocks import DAY, Ints, Singles, State
 from agent.compiled import inlined, kernel
-from agent.models.mechanisms import (
-    MOST_MODES,
-    MOST_SWITCHES,
-    NEW_MODE,
-    Form,
-    Mechanisms,
-)
-from agent.models.roles import Role
+from agent.models.mechanisms import Form, Mechanisms
 from agent.models.signals import Signals
+from agent.models.situations import SITUATION, situate, situated_columns
 from agent.models.spread import commands_of, fill_spreads
 from agent.models.taps import OWN, TAP, Taps, advance
 from agent.records import Records, from_state, layout, places, to_state
@@ -27,18 +22,9 @@ RESIDUAL = layout(
     saturation="f4",  # what inputs beyond their range would add, if they acted in full
     activity="f4",  # the square of the recent change in what the other channels contribute
 )
-SITUATION = layout(
-    value="f4",  # in standard units; NaN where no sample came
-    mode="i1",
-    familiar="?",  # the history has seen this mode, and its commands at these values
-    steady="?",  # and no transient has widened its spread
-)
 _DRIVE = layout(mean="f4", activity="f4")
+_Arrays = tuple[Any, ...]
 
-# Ticks for which territory stays unfamiliar once it is left, since channels take time to return.
-_SETTLING = 60
-# A set channel is in new territory this share of its range beyond it.
-_BEYOND = 0.05
 _DRIVE_RATE, _ACTIVITY_FADING = np.float32(0.2), np.float32(0.8)
 
 
@@ -70,6 +56,7 @@ class Predictor:
         columns, self._conditions = len(mechanisms.columns), mechanisms.conditions.copy()
         self._inputs = (self._terms["tap"] * columns + self._terms["source"]).astype(np.uint32)
         self._drives = np.zeros(len(self.equations), _DRIVE)
+        self._situated = situated_columns(mechanisms)
         self._commands, self._commanded = commands_of(mechanisms.conditions)
 
     def blank(self, ticks: int) -> Prediction:
@@ -82,15 +69,23 @@ class Predictor:
 
     def predict(self, signals: Signals, into: Prediction | None = None) -> Prediction:
         """`signals` starts with the mechanisms' columns."""
-        taps, found = self._taps, into or self.blank(len(signals))
+        found = into or self.blank(len(signals))
         _predict(
-            signals.times % DAY, self.mechanisms.step, signals.samples, signals.skipped,
-            taps.scales, taps.rates, taps.past, taps.read, taps.own, self._conditions,
-            self.equations, self._terms, self._inputs, self.weights, self._drives,
-            self._commands, found.residuals, found.situations, found.transients,
+            *self._arguments(signals), self.equations, self._terms, self._inputs, self.weights,
+            self._drives, self._commands, found.residuals, found.situations, found.transients,
         )  # fmt: skip
         self.spread(found)
         return found
+
+    def sample(self, signals: Signals, ticks: Ints) -> tuple[Singles, Singles, Records]:
+        """What equations could read at these rising ticks, with the lags as observed.
+
+        That is values and doubts (taps, columns, ticks), and situations (ticks, columns).
+        """
+        values, doubts = np.empty((2, len(ticks), *self._taps.read.shape), np.float32)
+        situations = np.empty((len(ticks), len(self._taps.scales)), SITUATION)
+        _sample(*self._arguments(signals), ticks, values, doubts, situations)
+        return np.moveaxis(values, 0, -1).copy(), np.moveaxis(doubts, 0, -1).copy(), situations
 
     def spread(self, found: Prediction) -> None:
         """Fill in the spreads, and which ticks are steady, by the present `equations`."""
@@ -123,19 +118,47 @@ class Predictor:
         taps.past[...], self._drives = state["past"], from_state(_DRIVE, state["drives"])
         taps.read, taps.own = from_state(TAP, state["read"]), from_state(OWN, state["own"])
 
+    def _arguments(self, signals: Signals) -> tuple[_Arrays, _Arrays]:
+        """The first two of each kernel: the ticks, and the columns that they move on."""
+        taps, clock = self._taps, signals.times % DAY
+        held = taps.scales, taps.rates, taps.past, taps.read, taps.read.view(np.float32), taps.own
+        site = self.mechanisms.step, self._conditions, *self._situated
+        return (clock, signals.samples, signals.skipped), (*held, *site)
+
+
+@kernel
+def _sample(
+    ticks: _Arrays,
+    columns: _Arrays,
+    wanted: Ints,
+    values: Singles,
+    doubts: Singles,
+    situations: Records,
+) -> None:
+    past, read, first = columns[2], columns[3], 0
+    for row, tick in enumerate(wanted):
+        for t in range(first, tick + 1):
+            _take(t, ticks, columns, situations[row])
+        first = tick + 1
+        for tap in range(len(read)):
+            for c in range(read.shape[1]):
+                values[row, tap, c] = past[tap, c] if tap < len(past) else read[tap, c].value
+                doubts[row, tap, c] = read[tap, c].doubt
+
+
+@inlined
+def _take(t: int, ticks: _Arrays, columns: _Arrays, situations: Records) -> None:
+    clock, samples, skipped = ticks
+    scales, rates, past, read, flat, own, step, conditions, stepping, conditioned = columns
+    now = samples[t]
+    advance(now, skipped[t], scales, rates, past, read, flat, own)
+    situate(clock[t], step, now, scales, past, own, conditions, stepping, conditioned, situations)
+
 
 @kernel
 def _predict(
-    clock: Ints,
-    step: int,
-    samples: Records,
-    skipped: Ints,
-    scales: Records,
-    rates: Floats,
-    past: Singles,
-    read: Records,
-    own: Records,
-    conditions: Records,
+    ticks: _Arrays,
+    columns: _Arrays,
     equations: Records,
     terms: Records,
     inputs: Ints,
@@ -146,11 +169,11 @@ def _predict(
     situations: Records,
     transients: Singles,
 ) -> None:
+    scales, rates, past, read, _, own = columns[:6]
     values, taps, zero = past.reshape(-1), read.reshape(-1), np.float32(0)
     lags = len(past)
-    for t in range(len(samples)):
-        advance(samples[t], skipped[t], scales, rates, past, read, own)
-        _situate(clock[t], step, samples[t], scales, past[0], own, conditions, situations[t])
+    for t in range(len(residuals)):
+        _take(t, ticks, columns, situations[t])
         for i, command in enumerate(commands):
             for f in range(len(rates) + 1):  # its oldest lag, then each of its averages
                 earlier = read[lags - 1 + f, command]
@@ -186,62 +209,6 @@ def _predict(
             residual.error = situation.value - forecast - drive if ready else np.nan
             residual.slack = slack + gain * own[target].slack
             residual.saturation, residual.activity = saturation, moving.activity
-
-
-@kernel
-def _situate(
-    clock: int,
-    step: int,
-    samples: Records,
-    scales: Records,
-    values: Singles,
-    own: Records,
-    conditions: Records,
-    situations: Records,
-) -> None:
-    """Each column's mode, and whether the history has seen anything like the present."""
-    untried = False  # a set channel that had never moved has, so nobody knows what it drives
-    for c in range(len(scales)):
-        scale, left = scales[c], max(own[c].unfamiliar - 1, 0)
-        if scale.role == Role.SET.value:
-            room = _BEYOND * (scale.high - scale.low)
-            left = left if scale.low - room <= values[c] <= scale.high + room else _SETTLING
-            untried |= left > 0 and scale.spread == 0.0
-        elif scale.daily and samples[c].run == 0:
-            late = (clock - scale.daily + 1 + 2 * step) % DAY
-            left = _SETTLING if late <= 4 * step else left
-        own[c].unfamiliar = left
-    for c in range(len(scales)):
-        situation, known = situations[c], conditions[c]
-        situation.value = values[c] if samples[c].age == 0 and own[c].known else np.nan
-        mode = 0 if known.switches[0] < 0 else _mode(known, samples)
-        situation.mode = max(mode, 0)
-        if mode == NEW_MODE or mode < 0:
-            own[c].unfamiliar = _SETTLING
-        familiar = not (untried or own[c].unfamiliar)
-        if known.commands[0] >= 0:
-            for command in known.commands:
-                familiar &= command < 0 or own[command].unfamiliar == 0
-        situation.familiar = familiar
-
-
-@inlined
-def _mode(known: Records, samples: Records) -> int:
-    """-1 while a switch is unknown."""
-    for s in range(MOST_SWITCHES):
-        if known.switches[s] >= 0 and np.isnan(samples[known.switches[s]].value):
-            return -1
-    for mode in range(MOST_MODES):
-        same = known.levels[mode, 0] == known.levels[mode, 0]
-        for s in range(MOST_SWITCHES):
-            if same and known.switches[s] >= 0:
-                level = samples[known.switches[s]].value
-                if known.thresholds[s] == known.thresholds[s]:
-                    level = 1.0 if level > known.thresholds[s] else 0.0
-                same = level == known.levels[mode, s]
-        if same:
-            return mode
-    return NEW_MODE
 
 
 @inlined

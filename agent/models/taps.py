@@ -6,10 +6,10 @@ lies beyond the range of the history, or because its filter has not yet settled 
 
 import numpy as np
 
-from agent.blocks import Floats, Ints, Singles
+from agent.blocks import Floats, Singles
 from agent.compiled import inlined, kernel
 from agent.models.mechanisms import Mechanisms
-from agent.models.signals import GAP, Signals
+from agent.models.signals import GAP
 from agent.records import Records, layout
 
 TAP = layout(value="f4", doubt="f4")
@@ -24,6 +24,7 @@ _UNKNOWN = 3.0
 # A grid matters to a forecast between these sizes.
 _FINEST, _COARSEST = 0.002, 2.0
 _FARTHEST = 1e9
+_NOTHING = np.float32(1e-6)  # an average that fell further would become a slow, subnormal number
 
 
 class Taps:
@@ -38,37 +39,6 @@ class Taps:
         self.read["doubt"] = _UNKNOWN
         self.own = np.zeros(columns, OWN)
 
-    def at(self, signals: Signals, ticks: Ints) -> tuple[Singles, Singles]:
-        """Values and doubts (taps, columns, ticks) at these rising ticks, with lags as observed."""
-        values, doubts = np.empty((2, len(ticks), *self.read.shape), np.float32)
-        held = self.scales, self.rates, self.past, self.read, self.own
-        _sample(signals.samples, signals.skipped, *held, ticks, values, doubts)
-        return np.moveaxis(values, 0, -1).copy(), np.moveaxis(doubts, 0, -1).copy()
-
-
-@kernel
-def _sample(
-    samples: Records,
-    skipped: Ints,
-    scales: Records,
-    rates: Floats,
-    past: Singles,
-    read: Records,
-    own: Records,
-    ticks: Ints,
-    values: Singles,
-    doubts: Singles,
-) -> None:
-    first = 0
-    for row, tick in enumerate(ticks):
-        for t in range(first, tick + 1):
-            advance(samples[t], skipped[t], scales, rates, past, read, own)
-        first = tick + 1
-        for tap in range(len(read)):
-            for c in range(len(scales)):
-                values[row, tap, c] = past[tap, c] if tap < len(past) else read[tap, c].value
-                doubts[row, tap, c] = read[tap, c].doubt
-
 
 @kernel
 def advance(
@@ -78,14 +48,16 @@ def advance(
     rates: Floats,
     past: Singles,
     read: Records,
+    flat: Singles,
     own: Records,
 ) -> None:
-    """Take in one tick."""
+    """Take in one tick. `flat` is `read` without fields, so that its loops can be vectorised."""
     lags = len(past)
     for lag in range(lags - 1, 0, -1):
-        for c in range(len(scales)):
+        for c in range(past.shape[1]):
             past[lag, c] = past[lag - 1, c]
-            read[lag, c].value, read[lag, c].doubt = read[lag - 1, c].value, read[lag - 1, c].doubt
+        for i in range(flat.shape[1]):
+            flat[lag, i] = flat[lag - 1, i]
     for c in range(len(scales)):
         value, beyond, rounding, doubt = _standardised(samples[c], scales[c])
         past[0, c], read[0, c].value, read[0, c].doubt = value, value - beyond, doubt
@@ -98,10 +70,9 @@ def advance(
         own[c].known = 0 if not known else 1 if skipped == GAP else min(own[c].known + 1, lags)
     for f in range(len(rates)):
         rate = np.float32(1 - (1 - rates[f]) ** (1 + skipped) if skipped > 0 else rates[f])
-        for c in range(len(scales)):
-            mean, now = read[lags + f, c], read[0, c]
-            mean.value += rate * (now.value - mean.value)
-            mean.doubt += rate * (now.doubt - mean.doubt) if mean.doubt + now.doubt > 1e-6 else 0
+        for i in range(flat.shape[1]):
+            was, now = flat[lags + f, i], flat[0, i]
+            flat[lags + f, i] = was + rate * (now - was) if abs(was) + abs(now) > _NOTHING else was
         if skipped == GAP:  # what happened meanwhile is as unknown as a random walk of that length
             for c in range(len(scales)):
                 mean, walk = read[lags + f, c], scales[c].roughness / np.sqrt(rates[f])

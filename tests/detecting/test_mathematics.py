@@ -50,25 +50,26 @@ def test_running_statistics_are_exponential_means():
     limit = chart_limits(errors, 0.0, 6.0).reshape(1)
     residuals, charts = np.zeros((2000, 1), RESIDUAL), tiled(np.zeros(1, CHART))
     residuals["error"][:, 0], residuals["spread"] = 3 * errors, 3
-    chart(residuals, tiled(limit), charts)
+    chart(residuals, np.zeros(1, np.uint32), tiled(limit), charts, np.empty((2000, 1)))
     normal = pd.Series(limit["slope"] * np.arcsinh(errors / limit["knee"]))
     expected = [
         series.ewm(span=span, adjust=False).mean().iloc[-1]
-        for series in (normal, normal**2 - 1)
-        for span in (8, 30, 100)
+        for series, spans in ((normal, (8, 30, 100, 400)), (normal**2 - 1, (8, 30, 100)))
+        for span in spans
     ]
     assert np.allclose(untiled(CHART, charts, 1)["running"][0], expected, atol=1e-4)
 
 
-def test_each_of_many_equations_is_scored_by_its_own_tail_curve():
+def test_a_target_gets_the_highest_score_of_its_equations_by_their_own_tail_curves():
     random = np.random.default_rng(0)
     limit, residuals = np.ones(300, LIMITS), np.zeros((1, 300), RESIDUAL)
     limit["knee"], limit["slope"], limit["spike"] = random.uniform(0.5, 5, (3, 300))
     limit["running"], residuals["spread"] = 1e9, 1
     residuals["error"] = errors = np.geomspace(1e-4, 1e9, 300) * random.choice([-1, 1], 300)
-    scores = chart(residuals, tiled(limit), tiled(np.zeros(300, CHART)))
+    scores, targets = np.empty((1, 100)), np.arange(300, dtype=np.uint32) // 3
+    chart(residuals, targets, tiled(limit), tiled(np.zeros(300, CHART)), scores)
     expected = limit["slope"] * np.arcsinh(np.abs(errors) / limit["knee"]) / limit["spike"]
-    assert np.allclose(scores[0], expected, atol=1e-4)
+    assert np.allclose(scores[0], expected.reshape(100, 3).max(axis=1), atol=1e-4)
 
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.laplace(), stats.t(3)])
