@@ -8,7 +8,7 @@ from agent.blocks import Flags, Floats, Ints, State
 from agent.compiled import kernel
 from agent.detecting.detector import Detector
 from agent.detecting.evidence import Symptom
-from agent.incidents.policy import LULL, PROOF
+from agent.incidents.policy import CLEARING, LULL, PROOF
 from agent.records import Records, from_state, layout, rearranged, to_state
 
 _CHANNEL = layout(
@@ -105,13 +105,14 @@ def _update(
         for c in range(len(channels)):
             channel, finding = channels[c], findings[t, c]
             judged, unchanged = False, not former[t, c] >= 1.0
-            score, aside, strongest = 0.0, 0.0, 0
+            score, aside, strongest, near = 0.0, 0.0, 0, False
             eased = 1.0 + min(_EASING * channel.relapses, _MOST_EASING) * (channel.calm < _LAPSE)
             for d in range(len(symptoms)):
                 size, count = scores[d, t, c], counts[d, c]
-                if size != size and not (count.showing or count.excused):
+                if size != size and not (finding.familiar and (count.showing or count.excused)):
                     continue
-                size *= eased if symptoms[d] == Symptom.RESIDUAL.value else 1.0
+                if symptoms[d] == Symptom.RESIDUAL.value:
+                    size, near = size * eased, size >= CLEARING
                 judged |= size == size
                 count.showing = LULL if size >= 1.0 else max(count.showing - 1, 0)
                 if count.excused:
@@ -128,7 +129,8 @@ def _update(
             alike = channel.modes == 0 or channel.modes >> finding.mode & 1
             telling = judged and steady[t, c] and alike and finding.value == finding.value
             if channel.standing:
-                channel.restored = channel.restored + telling if unchanged else 0
+                cleared = unchanged and not former[t, c] >= CLEARING
+                channel.restored = channel.restored + telling if cleared else 0
                 channel.streak = channel.streak + 1 if score >= 1.0 and not unchanged else 0
                 if channel.streak < _STANDING_DELAY:
                     score = min(score, 0.99)
@@ -137,7 +139,8 @@ def _update(
                 channel.calm, channel.age, channel.owed = 0, channel.age + 1, PROOF
                 channel.modes |= steady[t, c] << finding.mode
             else:
-                channel.calm, channel.owed = channel.calm + 1, max(channel.owed - telling, 0)
+                channel.owed = PROOF if near and channel.owed else max(channel.owed - telling, 0)
+                channel.calm += 1
                 channel.age += channel.age > 0
                 if channel.calm >= LULL:
                     channel.age = channel.relapses = 0

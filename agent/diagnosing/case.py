@@ -55,7 +55,9 @@ class Case:
             self._draw(incident.exhibit.edges, context)
             return None
         comparison = Comparison(self.tally.began, context.graph, context.buffer, context.settings)
-        suspects = rank(self.tally, incident.alarms, context, comparison, bank=bank)
+        suspects = rank(
+            self.tally, incident.alarms, context, comparison, incident.admits, bank=bank
+        )
         suspects = tuple(_at_height(s, said.suspects if said else ()) for s in suspects)
         self.suspects = tuple(Channel(s.group, s.channel) for s in suspects)
         compared = comparison.round(self.suspects, misread=suspects[0].kind.endswith("sensor"))

@@ -13,6 +13,7 @@ from agent.config.groups import Maintenance
 from agent.detecting.evidence import Evidence
 from agent.diagnosing.buffer import EvidenceBuffer
 from agent.diagnosing.case import Case
+from agent.diagnosing.consequences import consequences, screened
 from agent.diagnosing.context import Context
 from agent.diagnosing.graph import SiteGraph
 from agent.diagnosing.grouping import owner_of
@@ -95,9 +96,9 @@ class Diagnosis:
         return outcome
 
     def act(self, action: Action, now: int) -> Outcome:
-        if action.incident not in self._cases:
+        case = self._cases.get(action.incident)
+        if case is None or (incident := case.incident).consequence_of:
             raise InputError(f"no open incident has the id {action.incident!r}")
-        incident = self._cases[action.incident].incident
         if action.verb == "acknowledge":
             return Outcome([incident.tell("acknowledged", now, acknowledged=True)])
         if action.verb == "undo":
@@ -109,6 +110,9 @@ class Diagnosis:
             return Outcome([incident.tell("shelved", now, shelved_until=now + action.duration)])
         # The change may not yet have reached all that it will.
         moved = self._context.graph.downstream(incident.alarms)
+        for consequence in consequences(incident, self._incidents):
+            moved |= self._context.graph.downstream(consequence.alarms)
+            self._move(consequence, "accepted")
         self._pardoned |= {c: self._ticks[c.group] + _PARDON_TICKS for c in moved}
         assert incident.said
         happening, first = self._move(incident, "accepted"), incident.said.suspects[0]
@@ -121,23 +125,23 @@ class Diagnosis:
         """Forget all other groups, and close the incidents that lay wholly in those."""
         self._context.buffer.keep(groups)
         outcome = Outcome()
-        for incident in [case.incident for case in self._cases.values()]:
+        for incident in self._incidents:
             incident.confine(groups)
             if not incident.alarms:
                 happening = self._move(incident, "unwatched")
                 summary = "Its channels are no longer watched."
-                outcome.events.append(incident.tell(happening, now, summary=summary))
+                if not incident.consequence_of:
+                    outcome.events.append(incident.tell(happening, now, summary=summary))
         return outcome
 
     def wake(self, now: int) -> Outcome:
         """Take off the shelf what has been there long enough."""
-        incidents = (case.incident for case in self._cases.values())
-        due = (i for i in incidents if i.said and (i.said.shelved_until or _UNENDING) <= now)
+        due = (i for i in self._incidents if i.said and (i.said.shelved_until or _UNENDING) <= now)
         return Outcome([incident.tell("unshelved", now, shelved_until=None) for incident in due])
 
     def exclusions(self) -> Exclusions:
         """An incident is left out up to its latest alarm, or to where it became standing."""
-        active = [case.incident for case in self._cases.values() if case.incident.stage == "active"]
+        active = [incident for incident in self._incidents if incident.stage == "active"]
         return Exclusions(self._policy, (*self._spans, *spans_of(active, self._context)))
 
     def state(self) -> State:
@@ -179,18 +183,26 @@ class Diagnosis:
         novelty = 0.0
         for case in list(self._cases.values()):
             incident, size = case.incident, scores.get(case.incident.id, 0.0)
-            if incident.said is None:
-                novelty = max(novelty, size / (1 + size))
             if size:
-                incident.alarmed += 1
-                incident.disturbed_until, incident.score = time, size
-                incident.peak = max(incident.peak, size)
+                incident.scored(size, time)
             if shared := groups.keys() & incident.latest.keys():
-                self._follow(case, {g: groups[g] for g in shared}, time, timeline, outcome)
+                event = self._follow(case, {g: groups[g] for g in shared}, time, timeline)
+                if event := screened(incident, event, self._incidents, time):
+                    outcome.events.append(event)
+                    if event.event == "opened":
+                        novelty = max(novelty, incident.score / (1 + incident.score))
+                if (event or case.window == incident.age) and not incident.consequence_of:
+                    outcome.exhibits[incident.id] = incident.exhibit
         if not self._cases:
             return Verdict(score)
         shown = max(self._cases.values(), key=lambda case: self._prominence(case.incident, scores))
-        return Verdict(score, novelty, bool(scores), shown.incident.id, shown.suspects)
+        name = shown.incident.consequence_of or shown.incident.id
+        return Verdict(score, novelty, bool(scores), name, shown.suspects)
+
+    @property
+    def _incidents(self) -> list[Incident]:
+        """The open ones, oldest first."""
+        return [case.incident for case in self._cases.values()]
 
     def _prominence(self, incident: Incident, scores: dict[str, float]) -> tuple[float, int]:
         return scores.get(incident.id, 0.0), incident.disturbed_until
@@ -204,8 +216,7 @@ class Diagnosis:
 
     def _case_for(self, channel: Channel, size: float, time: int, timeline: Timeline) -> Case:
         """The incident that an alarm belongs to, which may be a new one."""
-        incidents = [case.incident for case in self._cases.values()]
-        owner = owner_of(channel, size, incidents, self._ticks, self._context.graph)
+        owner = owner_of(channel, size, self._incidents, self._ticks, self._context.graph)
         case = self._cases[owner.id] if owner else None
         if case is None:
             timeline.recall()
@@ -225,11 +236,12 @@ class Diagnosis:
         elif case.incident.stage == "active" and (calm := case.incident.calm(self._ticks)) > 1:
             timeline.recall()
             case.relapse(calm, channel, self._context)
+            case.incident.recurrence = max(case.incident.recurrence, min(calm, CHATTER_TICKS))
         return case
 
     def _follow(
-        self, case: Case, groups: dict[str, Tick], time: int, timeline: Timeline, outcome: Outcome
-    ) -> None:
+        self, case: Case, groups: dict[str, Tick], time: int, timeline: Timeline
+    ) -> Event | None:
         """Move an incident on by one tick of these of its `groups`."""
         incident, context, event = case.incident, self._context, None
         calm, held = incident.calm(self._ticks), incident.alarms.keys()
@@ -238,6 +250,7 @@ class Diagnosis:
                 flags -= {channel for channel in flags if channel.group in groups}
                 flags.update(*(timeline.flagged(tick, name) & held for tick in groups.values()))
         origin = next((channel for channel in case.suspects if channel in held), next(iter(held)))
+        kept_open = incident.shelved or consequences(incident, self._incidents)
         trigger = self._policy.trigger(
             incident.stage,
             calm=calm,
@@ -245,7 +258,7 @@ class Diagnosis:
             lasted=incident.disturbed_until - incident.onset,
             recurrence=incident.recurrence,
             rebased=bool(incident.rebased),
-            proven=origin not in case.unproven and not incident.shelved,
+            proven=not (origin in case.unproven or kept_open),
         )
         if trigger == "lasted":
             happening = self._move(incident, trigger)
@@ -258,10 +271,7 @@ class Diagnosis:
         elif case.due if incident.stage == "active" else incident.spread == incident.age:
             timeline.recall()
             event = case.review("updated", time, context)
-        if event:
-            outcome.events.append(event)
-        if event or case.window == incident.age:
-            outcome.exhibits[incident.id] = incident.exhibit
+        return event
 
     def _move(self, incident: Incident, trigger: Trigger) -> Happening:
         if incident.stage == "active" and trigger in ("lasted", "cleared"):

@@ -74,7 +74,7 @@ class SiteGraph:
             for group in self._groups.values()
             for c, channel in enumerate(group.channels)
         }
-        self._equations: dict[Channel, tuple[object, dict[Form, Equation]]] = {}
+        self._equations: dict[tuple[Channel, bool], tuple[object, dict[Form, Equation]]] = {}
         self._factors: dict[Channel, list[int]] = {}  # the columns in its products
         self._signatures: dict[Channel, Signature] = {}
         self._depth = 1 + max((g.mechanisms.lags for g in self._groups.values()), default=0)
@@ -156,6 +156,8 @@ class SiteGraph:
         """About the state at the latest tick in `buffer`, or else about the usual one."""
         if channel not in self._numbers:
             return {}
+        if buffer is None and (usual := self._equations.get((channel, True))):
+            return usual[1]
         group, target = self._groups[channel.group], self._numbers[channel]
         mechanisms, mode = group.mechanisms, 0
         point, own = np.zeros(len(mechanisms.columns)), mechanisms.of(target)
@@ -169,11 +171,11 @@ class SiteGraph:
             scales, mode = mechanisms.scales[read], int(found["mode"][0]) % NEW_MODE
             away = np.nan_to_num((found["value"][1:] - scales["centre"]) / scales["spread"])
             point[read] = np.clip(away, scales["low"], scales["high"]).round(1)
-        state = mode, point[read].tobytes()
-        if self._equations.get(channel, (None,))[0] != state:
+        key, state = (channel, buffer is None), (mode, point[read].tobytes())
+        if self._equations.get(key, (None,))[0] != state:
             equations = (_equation(group, e, point, mode) for e in own)
-            self._equations[channel] = state, {equation.form: equation for equation in equations}
-        return self._equations[channel][1]
+            self._equations[key] = state, {equation.form: equation for equation in equations}
+        return self._equations[key][1]
 
     def signature(self, channel: Channel) -> Signature:
         if channel not in self._signatures:

@@ -4,14 +4,11 @@ from collections.abc import Sequence
 
 from agent.blocks import Channel
 from agent.diagnosing.graph import EXPERIENCE, SiteGraph
-from agent.incidents.incident import Incident
+from agent.incidents.incident import ABRUPT, Incident
 
 MOST_OPEN = 100
 """Past this many open incidents, new alarms join the latest."""
 _HOPS = 3
-# The late symptoms of a fault creep past the alarm level. What leaps to this score, and
-# past the fault's own, is a new one.
-_ABRUPT = 1.5
 
 
 def owner_of(
@@ -26,15 +23,7 @@ def owner_of(
     for incident in newest_first:
         if incident.holds(channel, ticks[channel.group]):
             return incident
-    open_to_it = [
-        incident
-        for incident in newest_first
-        if incident.resumes(channel, score)
-        or (
-            incident.receptive(ticks)
-            and (score < _ABRUPT or incident.spreading or incident.score >= score)
-        )
-    ]
+    open_to_it = [i for i in newest_first if _open_to(i, channel, score, ticks, graph)]
     # Two faults at once are rarer than a link too weak to have been learnt.
     near = graph.around([channel], _HOPS)
     related = [incident for incident in open_to_it if not near.isdisjoint(incident.alarms)] or [
@@ -46,3 +35,15 @@ def owner_of(
     if not related and near != {channel} and graph.experience(channel) < EXPERIENCE:
         related = [incident for incident in newest_first if incident.stage == "standing"]
     return related[0] if related else incidents[-1] if len(incidents) >= MOST_OPEN else None
+
+
+def _open_to(
+    incident: Incident, channel: Channel, score: float, ticks: dict[str, int], graph: SiteGraph
+) -> bool:
+    if incident.resumes(channel, score):
+        return True
+    if incident.consequence_of:  # nobody hears of what joins it, so that must be a plain symptom
+        likely = score < ABRUPT and not incident.alarms.keys().isdisjoint(graph.sources(channel))
+    else:
+        likely = score < ABRUPT or incident.spreading or incident.score >= score
+    return likely and incident.receptive(ticks)

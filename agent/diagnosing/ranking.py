@@ -5,7 +5,7 @@ process was pushed, that its sensor is wrong, or that a link into it has changed
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -82,16 +82,23 @@ def rank(
     members: Collection[Channel],
     context: Context,
     comparison: Comparison,
+    admits: Callable[[Channel], bool] = lambda _standing: True,
     *,
     bank: bool,
 ) -> tuple[Suspect, ...]:
-    """Weigh the present window. With `bank`, add it to the tally and begin a new one."""
+    """Weigh the present window. With `bank`, add it to the tally and begin a new one.
+
+    A standing channel, whose offset would explain much, is a suspect only if it `admits` that.
+    """
     windows, totals, kinds = (
         _Windows(tally.since, context.buffer),
         dict(tally.banked),
         dict(tally.kinds),
     )
-    for channel, (evidence, kind) in _weigh(members, windows, tally.began, context).items():
+    weighed = _weigh(members, windows, tally.began, context)
+    for channel, (evidence, kind) in weighed.items():
+        if windows.of(channel)["standing"].any() and not admits(channel):
+            continue
         evidence /= tally.windows + 1
         totals[channel] = totals.get(channel, 0.0) + evidence
         if channel not in kinds or evidence >= kinds[channel][0]:

@@ -25,4 +25,4 @@ def spans_of(incidents: Iterable[Incident], context: Context) -> Iterator[Span]:
         if (incident.switched and widespread) or (incident.commanded and last < settled):
             first = settled
         if first <= last:
-            yield Span(first, last, groups, incident.id)
+            yield Span(first, last, groups, incident.consequence_of or incident.id)

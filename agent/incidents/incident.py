@@ -5,11 +5,24 @@ from dataclasses import astuple, dataclass, field, replace
 from typing import Any, Self
 
 from agent.blocks import Channel, State
-from agent.incidents.events import Edge, Event, Exhibit, Happening, Severity, Stage, Suspect, Trace
+from agent.incidents.events import (
+    SEVERITIES,
+    Edge,
+    Event,
+    Exhibit,
+    Happening,
+    Severity,
+    Stage,
+    Suspect,
+    Trace,
+)
 from agent.incidents.policy import CALM_TICKS
+from agent.incidents.summary import origins
 
 RELAPSE_TICKS = 8
 """An alarm after this many calm ticks may be something else."""
+ABRUPT = 1.5
+"""A fault's late symptoms creep past the alarm level. What leaps to this score may be a new one."""
 _WORSE = 1.3
 _MAJOR_TICKS, _CRITICAL_TICKS, _CRITICAL_CHANNELS = 8, 30, 5
 
@@ -32,10 +45,12 @@ class Incident:
     disturbed_until: int = 0
     score: float = 0.0  # of its latest alarm
     peak: float = 0.0
+    abrupt: bool = False  # its score has leapt, with no command to account for that
     unfamiliar: bool = False  # it began in a mode, or at a setpoint, never seen before
     commanded: bool = False  # it began as a set channel stepped
     switched: bool = False  # or as a state did, which may be a command not yet known as one
-    recurrence: int = 0  # ticks from its first channel's previous incident to this one
+    recurrence: int = 0  # the longest lull between its alarms, or since the incident before it
+    consequence_of: str = ""  # the open incident that it repeats, and for which it is held back
     said: Event | None = None
     exhibit: Exhibit = field(default_factory=lambda: Exhibit((), ()))
 
@@ -51,14 +66,47 @@ class Incident:
         return bool(self.said and self.said.shelved_until is not None)
 
     @property
+    def origins(self) -> set[Channel]:
+        """The suspects that its summary names."""
+        named = origins(self.said.suspects) if self.said else ()
+        return {Channel(suspect.group, suspect.channel) for suspect in named}
+
+    @property
     def spreading(self) -> bool:
         return self.age - self.spread <= CALM_TICKS
+
+    def announce(self, at: int) -> Event:
+        """Its opening, which may have been held back until now."""
+        assert self.said
+        self.consequence_of, self.said = "", replace(self.said, revision=0)
+        return self.tell("opened", at, opened_at=at, severity=self.severity)
 
     def note(self, channel: Channel, tick: int, time: int) -> None:
         """`channel` has raised an alarm."""
         if channel not in self.alarms:
             self.spread, self.joined[channel] = self.age, time
         self.alarms[channel] = self.latest[channel.group] = tick
+
+    def scored(self, size: float, time: int) -> None:
+        """`size` is the highest score of its alarms at this tick."""
+        self.abrupt |= size >= max(ABRUPT, _WORSE * self.score) and not self.commanded
+        self.alarmed, self.disturbed_until = self.alarmed + 1, time
+        self.score, self.peak = size, max(self.peak, size)
+
+    def repeats(self, earlier: "Incident") -> bool:
+        """Whether it has the same origin, and is no worse. A rebased channel's alarm is news."""
+        return (
+            not (self.abrupt or self.origins.isdisjoint(earlier.origins))
+            and (self.age > 0 or earlier.rebased.isdisjoint(self.alarms))
+            and SEVERITIES.index(self.severity) <= SEVERITIES.index(earlier.severity)
+            and self.peak <= max(ABRUPT, _WORSE * earlier.peak)
+        )
+
+    def admits(self, standing: Channel) -> bool:
+        """Whether a lasting offset may be its origin: only of what crept, and from the start."""
+        return standing in self.alarms or (
+            not self.abrupt and (self.said is None or standing in self.origins)
+        )
 
     def holds(self, channel: Channel, tick: int) -> bool:
         """Whether an alarm of `channel` is more of the same. A standing one hides no new fault."""

@@ -1,7 +1,8 @@
 """The alarm policy: when an incident opens, stands and closes, and which ticks may be learnt.
 
 1. An alarm opens an incident, or joins one. In a maintenance window nothing is judged, so a fault
-   that outlasts the window opens when it ends.
+   that outlasts the window opens when it ends. One that names the origin of an open incident is a
+   consequence of that: it is diagnosed on its own, but told only once it differs or is worse.
 2. A channel that is disturbed for `standing_after` is rebased, and its incident becomes standing.
 3. An incident closes on evidence of health. Its alarms must have ceased for a while, and its origin
    must have been seen healthy in steady running, in a mode in which it alarmed. A stopped plant, a
@@ -37,11 +38,13 @@ CALM_TICKS = 60
 _SHORTEST_CALM, _LONGEST_CALM, _CALM_SHARE = 60 * SECOND, 1800 * SECOND, 0.25
 CHATTER_TICKS = 300
 """An incident that follows one of the same channel within this many is a recurrence."""
-_RECURRENCES = 3
+_RECURRENCES, _LONGEST_PATIENCE = 3, DAY // 2
 LULL = 50
 """Calm ticks that end a channel's disturbance."""
 PROOF = 30
 """Healthy samples, in steady running and in a mode in which it alarmed, that clear a channel."""
+CLEARING = 0.7
+"""A sample is healthy if its residuals score under this: a deadband below the alarm level of 1."""
 NEARLY = 0.8
 """Symptoms that have lasted this share of their fault's time are rebased along with it."""
 RELEARNING = 7 * DAY
@@ -89,11 +92,8 @@ class AlarmPolicy:
         if rebased:
             return "lasted" if stage == "active" and calm else None
         delay = min(max(_CALM_SHARE * lasted, _SHORTEST_CALM), _LONGEST_CALM)
-        return (
-            "cleared"
-            if proven and calm >= max(CALM_TICKS, delay / step, _RECURRENCES * recurrence)
-            else None
-        )
+        patience = min(_RECURRENCES * recurrence, _LONGEST_PATIENCE / step)
+        return "cleared" if proven and calm >= max(CALM_TICKS, delay / step, patience) else None
 
 
 @dataclass(frozen=True)

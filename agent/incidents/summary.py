@@ -20,6 +20,11 @@ _FAULTS: dict[Kind, str] = {
 }
 
 
+def origins(suspects: Sequence[Suspect]) -> Sequence[Suspect]:
+    """The first suspect, and the runner-up if the evidence cannot rule it out."""
+    return suspects[: 2 if suspects[0].confidence < SURE else 1]
+
+
 def summarise(
     suspects: Sequence[Suspect],
     edges: Sequence[Edge],
@@ -46,8 +51,8 @@ def summarise(
             sentence += f" where {number(first.expected, first.observed)} was expected"
     if disturbed > 1:
         sentence += f"; {disturbed} channels are disturbed"
-    if first.confidence < SURE and len(suspects) > 1:
-        second = named(suspects[1], suspects[1].group != first.group)
+    for rival in origins(suspects)[1:]:
+        second = named(rival, rival.group != first.group)
         sentence += f"; the evidence cannot rule out {second} as the origin"
     if stage == "standing":
         sentence += "; it has lasted, and stands until it is accepted or ends"

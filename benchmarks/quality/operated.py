@@ -63,3 +63,12 @@ def cold_start(trial: Trial, site: ModuleType, fault: str) -> Result:
     figures = {f"incidents_week{n + 1}": opened[n * week : (n + 1) * week].sum() for n in range(3)}
     found = diagnosis(rows, onset, len(rows), site.FAULTS[fault], 3 * hour)
     return Result(figures | {"then_named": opened[onset:].any() and found.within(1)})
+
+
+def unrepaired(trial: Trial, site: ModuleType, every: int = 1) -> Result:
+    """Each fault begins on a Tuesday morning and lasts until Saturday. One incident is right."""
+    onset = site.DAY * 34 // 24
+    tests = [simulate(site, trial.seed + 1, 5, fault, onset)[::every] for fault in site.FAULTS]
+    verdicts = trial.scan(tests, [simulate(site, trial.seed, 7, first_day=0)[::every]])
+    counts = [openings(rows)[onset // every :].sum() for rows in verdicts]
+    return Result({"incidents_a_fault": np.mean(counts), "most_incidents": max(counts)})

@@ -15,7 +15,7 @@ from benchmarks.speed.traffic import bare_rate
 from tests.streams import Plant, fixed_model
 
 _FORTNIGHT = 14 * 288  # ticks
-_INCIDENTS, _CALM_TICKS, _FAULT_TICKS, _RATE = 150, 27, 3, 1500
+_INCIDENTS, _CALM_TICKS, _FAULT_TICKS, _RATE = 100, 97, 3, 1500
 _BARE = "messages/s", "a bare paho subscriber"
 
 
@@ -80,6 +80,7 @@ def _latency(stand):
         if message.topic == agent.prefix + "events"
         and (event := json.loads(message.payload))["event"] == "opened"
     ]
+    assert len(delays) > 0.9 * _INCIDENTS, f"only {len(delays)} of the faults opened an incident"
     median, worst = np.percentile(delays, [50, 99])
     work = f"Sample to event at {_RATE:,} messages/s, p99 of {len(delays)} (median {median:.0f} ms)"
     return within(work, worst, 250, "ms")

@@ -15,6 +15,11 @@ def blocks(plant, rows, *groups):
     }
 
 
+def block_of(rows):
+    times = rows.index.as_unit("ns").asi8
+    return Block(tuple(rows), int(times[1] - times[0]), times, rows.to_numpy())
+
+
 def taught(plant, settings, windows=()):
     scope = Scope(settings, dict.fromkeys(plant.groups, windows))
     sample = {group: [block] for group, block in blocks(plant, plant.run(600)).items()}
