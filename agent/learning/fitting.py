@@ -99,8 +99,9 @@ def _sampled_ticks(table: Table, lags: int) -> Ints:
     steps = steps[:: 1 + len(steps) * len(_TICKS_AFTER_A_STEP) // (_MOST_ROWS // 5)]
     # Drawn by the golden ratio, since a fixed stride would fall in step with a periodic channel.
     places = (np.arange(_MOST_ROWS) + np.arange(_MOST_ROWS) * 0.6180339887 % 1) / _MOST_ROWS
-    even = ticks[(places * len(ticks)).astype(np.int64)]
-    return np.union1d(even, np.intersect1d(steps[:, None] + _TICKS_AFTER_A_STEP, ticks))
+    wanted = np.isin(ticks, steps[:, None] + _TICKS_AFTER_A_STEP)
+    wanted[(places * len(ticks)).astype(np.int64)] = True
+    return ticks[wanted]
 
 
 def _candidates(
