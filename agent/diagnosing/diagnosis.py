@@ -75,7 +75,7 @@ class Diagnosis:
         self._cases: dict[str, Case] = {}
         self._ticks: dict[str, int] = Counter()
         self._pardoned: dict[Channel, int] = {}
-        self._cleared: dict[Channel, int] = {}  # each one's last alarm in an incident that closed
+        self._cleared: dict[Channel, int] = {}  # the last alarm of each closed incident's origin
         self._spans: list[Span] = []
         self._opened = 0
 
@@ -216,7 +216,7 @@ class Diagnosis:
 
     def _case_for(self, channel: Channel, size: float, time: int, timeline: Timeline) -> Case:
         """The incident that an alarm belongs to, which may be a new one."""
-        owner = owner_of(channel, size, self._incidents, self._ticks, self._context.graph)
+        owner = owner_of(channel, size, time, self._incidents, self._ticks, self._context)
         case = self._cases[owner.id] if owner else None
         if case is None:
             timeline.recall()
@@ -278,7 +278,8 @@ class Diagnosis:
             self._spans += spans_of([incident], self._context)
             del self._spans[:-_MOST_SPANS]
         if trigger == "cleared":
-            self._cleared |= incident.alarms
+            telling = {next(iter(incident.alarms)), *incident.origins}
+            self._cleared |= {c: incident.alarms[c] for c in telling & incident.alarms.keys()}
         incident.stage, happening = TRANSITIONS[incident.stage, trigger]
         if incident.stage == "closed":
             del self._cases[incident.id]

@@ -128,8 +128,9 @@ def test_text_states_are_shown_as_their_words(tmp_path):
 
 
 def test_a_fault_that_gets_much_worse_sends_an_update(site):
-    ticks = np.arange(260)
-    rows = mixer(1, len(ticks), DAY, bias=np.select([ticks >= 150, ticks >= 60], [10.0, 2.0]))
+    ticks = np.arange(-100, 260)  # it has warmed up by tick 0
+    bias = np.select([ticks >= 150, ticks >= 60], [10.0, 2.0])
+    rows = mixer(1, len(ticks), DAY, bias=bias)[100:]
     site.play(rows[:150])
     [before] = site.incidents(-1)
     site.play(rows[150:])
