@@ -1,5 +1,6 @@
 """The coordinator actor: it spreads training over Ray tasks, and judges back-fill."""
 
+import logging
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -9,6 +10,7 @@ from functools import cache, partial
 from typing import Any
 
 import ray
+from ray.exceptions import RayError, RayTaskError
 from threadpoolctl import threadpool_limits
 
 from actors.copies import Copy
@@ -23,7 +25,10 @@ from agent.live import jobs
 from agent.live.asset import Rescan
 from agent.live.view import Period
 
+log = logging.getLogger(__name__)
+
 _Worker = tuple[str, int]  # node and process
+_JOB_SECONDS = 100  # a job takes a few
 
 
 def _give_way() -> None:
@@ -37,7 +42,7 @@ def _training_thread() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1, initializer=_give_way)
 
 
-@ray.remote(num_cpus=1, max_retries=5, scheduling_strategy="SPREAD")
+@ray.remote(num_cpus=1, max_retries=0, scheduling_strategy="SPREAD")
 def train_block(function: Callable[[Any], Any], job: Any) -> tuple[_Worker, Copy]:
     """A worker needs no file: each job holds its targets and their screened inputs."""
     with threadpool_limits(1):
@@ -79,17 +84,25 @@ class CoordinatorActor:
         self, workers: int, function: Callable[[Any], Any], work: Iterable[Any]
     ) -> Iterator[Any]:
         """Two jobs for each worker keep them all busy, and bound the memory."""
-        flight: deque[Any] = deque()
+        flight: deque[tuple[Any, Any]] = deque()
         screens = getattr(function, "__module__", None) == screening.__name__
         task = train_block.options(name="screen inputs" if screens else "fit channels")
         for job in work:
-            flight.append(task.remote(function, Copy(job)))
+            flight.append((task.remote(function, Copy(job)), job))
             if len(flight) > 2 * workers:
-                yield self._result(flight.popleft())
+                yield self._result(function, *flight.popleft())
         while flight:
-            yield self._result(flight.popleft())
+            yield self._result(function, *flight.popleft())
 
-    def _result(self, task: Any) -> Any:
-        worker, result = ray.get(task)
+    def _result(self, function: Callable[[Any], Any], task: Any, job: Any) -> Any:
+        """The job of a worker that dies or stalls is done here. Ray's own retry may never run."""
+        try:
+            worker, result = ray.get(task, timeout=_JOB_SECONDS)
+        except RayTaskError:
+            raise
+        except RayError as error:
+            log.warning("a training worker has failed (%s): doing its job", type(error).__name__)
+            ray.cancel(task, force=True)
+            return function(job)
         self._workers.add(worker)
         return result
