@@ -187,7 +187,8 @@ class Diagnosis:
                 incident.scored(size, time)
             if shared := groups.keys() & incident.latest.keys():
                 event = self._follow(case, {g: groups[g] for g in shared}, time, timeline)
-                if event := screened(incident, event, self._incidents, time):
+                others = (other.incident for other in self._cases.values() if other is not case)
+                if event := screened(incident, event, others, time):
                     outcome.events.append(event)
                     if event.event == "opened":
                         novelty = max(novelty, incident.score / (1 + incident.score))
@@ -250,7 +251,6 @@ class Diagnosis:
                 flags -= {channel for channel in flags if channel.group in groups}
                 flags.update(*(timeline.flagged(tick, name) & held for tick in groups.values()))
         origin = next((channel for channel in case.suspects if channel in held), next(iter(held)))
-        kept_open = incident.shelved or consequences(incident, self._incidents)
         trigger = self._policy.trigger(
             incident.stage,
             calm=calm,
@@ -258,8 +258,10 @@ class Diagnosis:
             lasted=incident.disturbed_until - incident.onset,
             recurrence=incident.recurrence,
             rebased=bool(incident.rebased),
-            proven=not (origin in case.unproven or kept_open),
+            proven=origin not in case.unproven and not incident.shelved,
         )
+        if trigger == "cleared" and consequences(incident, self._incidents):
+            trigger = None
         if trigger == "lasted":
             happening = self._move(incident, trigger)
             timeline.recall()
