@@ -60,16 +60,17 @@ def test_running_statistics_are_exponential_means():
     assert np.allclose(untiled(CHART, charts, 1)["running"][0], expected, atol=1e-4)
 
 
-def test_a_target_gets_the_highest_score_of_its_equations_by_their_own_tail_curves():
+@pytest.mark.parametrize("each", [1, 3])
+def test_a_target_gets_the_highest_score_of_its_equations_by_their_own_tail_curves(each):
     random = np.random.default_rng(0)
     limit, residuals = np.ones(300, LIMITS), np.zeros((1, 300), RESIDUAL)
     limit["knee"], limit["slope"], limit["spike"] = random.uniform(0.5, 5, (3, 300))
     limit["running"], residuals["spread"] = 1e9, 1
     residuals["error"] = errors = np.geomspace(1e-4, 1e9, 300) * random.choice([-1, 1], 300)
-    scores, targets = np.empty((1, 100)), np.arange(300, dtype=np.uint32) // 3
+    scores, targets = np.empty((1, 300 // each)), np.arange(300, dtype=np.uint32) // each
     chart(residuals, targets, tiled(limit), tiled(np.zeros(300, CHART)), scores)
     expected = limit["slope"] * np.arcsinh(np.abs(errors) / limit["knee"]) / limit["spike"]
-    assert np.allclose(scores[0], expected.reshape(100, 3).max(axis=1), atol=1e-4)
+    assert np.allclose(scores[0], expected.reshape(-1, each).max(axis=1), atol=1e-4)
 
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.laplace(), stats.t(3)])
