@@ -95,7 +95,7 @@ class CoordinatorActor:
             yield self._result(function, *flight.popleft())
 
     def _result(self, function: Callable[[Any], Any], task: Any, job: Any) -> Any:
-        """The job of a worker that dies or stalls is done here. Ray's own retry may never run."""
+        """The job of a worker that dies or stalls is done here."""
         try:
             worker, result = ray.get(task, timeout=_JOB_SECONDS)
         except RayTaskError:

@@ -177,9 +177,14 @@ class Agent:
 
     def until(self, condition, what, seconds=120):
         """Like `until`, but gives up when the agent dies, and then shows its log."""
+        value = None
+
+        def ended():
+            nonlocal value
+            return (value := condition()) or self.process.poll() is not None
+
         with suppress(TimeoutError):
-            until(lambda: condition() or self.process.poll() is not None, what, seconds)
-        value = condition()
+            until(ended, what, seconds)
         assert value, f"no {what}; status {self.status}; log:\n{self.log[-6000:]}"
         return value
 
