@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from agent.blocks import Floats
+from agent.blocks import Floats, Singles
 from agent.compiled import kernel
 from agent.detecting.calibration import STRETCHES, limit, peaks, return_level
 from agent.records import Records, layout, record
@@ -60,7 +60,7 @@ def chart_limits(
     stride = -(-len(residuals) // _MOST_SAMPLES)
     knee, slope = _tails(np.abs(residuals[::stride]), floor)
     limits = record(LIMITS, knee=knee, slope=slope, clip=_STATIC_CLIP if static else _CLIP)
-    normal = slope * np.arcsinh(residuals / knee)
+    normal = slope * np.arcsinh((residuals / knee).astype(np.float32))
     largest = peaks(np.abs(residuals))
     spike = max(level, return_level(slope * np.arcsinh(largest / knee), histories))
     # On a very heavy tail that curve would put the limit beyond any fault.
@@ -112,15 +112,19 @@ def _root(power: Floats) -> Floats:
 
 
 @kernel
-def _running(normal: Floats, stride: int) -> tuple[Floats, Floats]:
+def _running(normal: Singles, stride: int) -> tuple[Floats, Floats]:
     """Each running statistic at every `stride`th tick, and its largest size in each stretch."""
-    some, now = np.empty((len(SPANS), -(-len(normal) // stride))), np.zeros(len(SPANS))
-    largest = np.zeros((len(SPANS), STRETCHES))
-    for t, u in enumerate(normal):
-        stretch, kept = t * STRETCHES // len(normal), t % stride == 0
+    ticks, now = len(normal), np.zeros(len(SPANS))
+    some, largest = np.empty((len(SPANS), -(-ticks // stride))), np.zeros((STRETCHES, len(SPANS)))
+    stretch, kept = 0, 0
+    for t in range(ticks):
+        stretch += t * STRETCHES >= (stretch + 1) * ticks
+        u, most = normal[t], largest[stretch]
         for i in range(len(SPANS)):
             now[i] += RATES[i] * ((u if i < POWERS else u * u - 1.0) - now[i])
-            largest[i, stretch] = max(largest[i, stretch], abs(now[i]) if i < POWERS else now[i])
-            if kept:
-                some[i, t // stride] = now[i]
-    return some, largest
+            most[i] = max(most[i], abs(now[i]) if i < POWERS else now[i])
+        if t == kept * stride:
+            for i in range(len(SPANS)):
+                some[i, kept] = now[i]
+            kept += 1
+    return some, largest.T

@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from agent.blocks import Floats, Ints, Singles
+from agent.compiled import kernel
 from agent.detecting.calibration import static_doubt
 from agent.learning.regression import memory
 from agent.learning.selection import LEAST_EXPLAINED, Choice
@@ -60,7 +61,7 @@ def cross_validate(
     found = found if kept.all() else opaque(found).compress(kept, axis=1).view(RESIDUAL)
     prediction = replace(prediction, residuals=found)
     Predictor(final).spread(prediction)
-    found["error"][_doubtful(found, found["spread"])] = np.nan
+    _drop_doubtful(found)
     sizes = prediction.sizes()
     found["spread"] *= np.array(list(map(_normalise, final.equations, sizes)))
     for row, own in zip(final.equations, sizes, strict=True):
@@ -100,23 +101,32 @@ def _predicted(
             predictor.equations["intercept"] = intercepts[fold]
         if len(trial.terms):
             predictor.weights[:] = weights[fold]
-        predictor.predict(signals[ticks], prediction[ticks])
+        predictor.run(signals[ticks], prediction[ticks])
     return prediction
 
 
-def _doubtful(found: Records, size: float | Singles) -> Records:
-    """Rows whose error says more of their inputs than of the equation, unless most are such."""
-    doubtful = found["slack"] - np.abs(found["saturation"]) > size
-    return doubtful & (doubtful.mean(axis=0) < 0.5)
+@kernel
+def _drop_doubtful(residuals: Records) -> None:
+    """Blank the errors that say more of their inputs than of the equation, unless most do."""
+    counts = np.zeros(residuals.shape[1], np.int64)
+    for blanking in (False, True):
+        for t in range(len(residuals)):
+            for e in range(len(counts)):
+                found = residuals[t, e]
+                if found.slack - abs(found.saturation) > found.spread:
+                    counts[e] += not blanking
+                    if blanking and 2 * counts[e] < len(residuals):
+                        found.error = np.nan
 
 
 def _fit_spread(row: Records, candidate: Candidate, found: Records, situations: Records) -> None:
     found = opaque(found)[candidate.ticks].view(RESIDUAL)
-    situation = situations[candidate.ticks, candidate.target]
+    if not np.isnan(found["error"]).all():
+        found["spread"] = np.nanstd(found["error"] - found["saturation"], dtype=np.float64)
+        _drop_doubtful(found[:, None])
+    situation = opaque(situations)[candidate.ticks, candidate.target].view(situations.dtype)
     errors = (found["error"] - found["saturation"]).astype(np.float64)
     kept = ~np.isnan(errors)
-    if kept.any():
-        kept &= ~_doubtful(found, float(np.nanstd(errors)))
     if not kept.any():
         return
     errors, modes, activity = errors[kept], situation["mode"][kept], found["activity"][kept]
@@ -146,23 +156,26 @@ def _fit_spread(row: Records, candidate: Candidate, found: Records, situations: 
 
 def _normalise(row: Records, sizes: Singles) -> float:
     """Scale the spread, so that errors pass three of it as seldom as normal ones would."""
-    known = np.abs(sizes[~np.isnan(sizes)])
+    unknown = np.isnan(sizes)
+    known = np.abs(sizes[~unknown])
     rank = int(_RARE * len(known))
     factor = max(np.partition(known, rank)[rank] / 3, row["floor"]) if len(known) else 1.0
     for name in ("variance", "transient", "activity", "typical"):
         row[name] *= factor**2
     row["floor"] /= factor
     row["transient"] *= _TRANSIENT_MARGINS**2
-    row["memory"] = memory(np.nan_to_num(sizes).clip(-5, 5))
+    row["memory"] = memory(np.where(unknown, 0, sizes.clip(-5, 5)))
     return factor
 
 
 def _doubt_modes(row: Records, sizes: Singles, modes: Ints) -> None:
     """Widen a static equation in the modes in which its errors last, as a tank's level at rest."""
     known = ~np.isnan(sizes)
-    overall = static_doubt(row["memory"], max(int(known.sum()), 1))
-    for mode in np.flatnonzero(np.bincount(modes[known])).tolist():
-        own = sizes[known & (modes == mode)].clip(-5, 5)
+    sizes, modes = sizes[known].clip(-5, 5), modes[known]
+    overall = static_doubt(row["memory"], max(len(sizes), 1))
+    for mode in range(modes.max(initial=-1) + 1):
+        if not len(own := sizes[modes == mode]):
+            continue
         factor = max(static_doubt(memory(own), len(own)) / overall, 1)
         row["variance"][mode] *= factor**2
         row["typical"][mode] *= factor**2

@@ -73,8 +73,8 @@ class Regression:
         roots, self._grams = np.sqrt(weights / weights.mean()), []
         for rows in map(slice, folds, [*folds[1:], None]):
             table = np.empty((len(inputs) + 2, len(target[rows])))
-            table[0], table[-1] = roots[rows], target[rows] * roots[rows]
-            np.multiply(inputs[:, rows], roots[rows], out=table[1:-1])
+            table[0], table[1:-1], table[-1] = 1, inputs[:, rows], target[rows]
+            table *= roots[rows]
             self._grams.append(table @ table.T)
         self._whole = np.sum(self._grams, axis=0)
         self._surcharge, self._share = surcharge, independent / len(target)

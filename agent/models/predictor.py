@@ -42,8 +42,9 @@ class Prediction:
 
     def sizes(self) -> Singles:
         """(equations, ticks): the errors in their spreads, had no input saturated."""
-        found = self.residuals
-        return np.ascontiguousarray(((found["error"] - found["saturation"]) / found["spread"]).T)
+        sizes = np.empty(self.residuals.shape[::-1], np.float32)
+        _sizes(self.residuals, sizes)
+        return sizes
 
 
 class Predictor:
@@ -67,15 +68,18 @@ class Predictor:
             np.empty((ticks, len(self._commands), len(self._taps.rates) + 1), np.float32),
         )
 
-    def predict(self, signals: Signals, into: Prediction | None = None) -> Prediction:
+    def predict(self, signals: Signals) -> Prediction:
         """`signals` starts with the mechanisms' columns."""
-        found = into or self.blank(len(signals))
+        self.run(signals, found := self.blank(len(signals)))
+        self.spread(found)
+        return found
+
+    def run(self, signals: Signals, found: Prediction) -> None:
+        """Fill in all but what `spread` does."""
         _predict(
             *self._arguments(signals), self.equations, self._terms, self._inputs, self.weights,
             self._drives, self._commands, found.residuals, found.situations, found.transients,
         )  # fmt: skip
-        self.spread(found)
-        return found
 
     def sample(self, signals: Signals, ticks: Ints) -> tuple[Singles, Singles, Records]:
         """What equations could read at these rising ticks, with the lags as observed.
@@ -124,6 +128,14 @@ class Predictor:
         held = taps.scales, taps.rates, taps.past, taps.read, taps.read.view(np.float32), taps.own
         site = self.mechanisms.step, self._conditions, *self._situated
         return (clock, signals.samples, signals.skipped), (*held, *site)
+
+
+@kernel
+def _sizes(residuals: Records, sizes: Singles) -> None:
+    for t in range(len(residuals)):
+        for e in range(len(sizes)):
+            found = residuals[t, e]
+            sizes[e, t] = (found.error - found.saturation) / found.spread
 
 
 @kernel
