@@ -53,12 +53,12 @@ class Alarms:
         for c in np.flatnonzero(self.channels["relearning"][: situations.shape[1]]).tolist():
             _distrust(self.channels, c, situations)
 
-    def update(self, scores: Floats, former: Floats, steady: Flags, findings: Records) -> None:
+    def update(self, scores: Floats, former: Floats, findings: Records) -> None:
         """Fill in `findings` (ticks, channels) from `scores` (detectors, ticks, channels).
 
         `former` scores each standing channel by the equations that it had before.
         """
-        _update(self.channels, self._counts, self._symptoms, scores, former, steady, findings)
+        _update(self.channels, self._counts, self._symptoms, scores, former, findings)
 
     def settle(self, channels: Flags) -> None:
         """End these channels' disturbances. What is showing on them now raises no more alarms."""
@@ -98,7 +98,6 @@ def _update(
     symptoms: Ints,
     scores: Floats,
     former: Floats,
-    steady: Flags,
     findings: Records,
 ) -> None:
     for t in range(len(findings)):
@@ -127,7 +126,7 @@ def _update(
 
             # Health shows only in a sample that came in the conditions in which the fault did.
             alike = channel.modes == 0 or channel.modes >> finding.mode & 1
-            telling = judged and steady[t, c] and alike and finding.value == finding.value
+            telling = judged and finding.steady and alike and finding.value == finding.value
             if channel.standing:
                 cleared = unchanged and not former[t, c] >= CLEARING
                 channel.restored = channel.restored + telling if cleared else 0
@@ -137,7 +136,7 @@ def _update(
             if score >= 1.0:
                 channel.relapses += channel.calm > 0 and channel.age > 0
                 channel.calm, channel.age, channel.owed = 0, channel.age + 1, PROOF
-                channel.modes |= steady[t, c] << finding.mode
+                channel.modes |= finding.steady << finding.mode
             else:
                 channel.owed = PROOF if near and channel.owed else max(channel.owed - telling, 0)
                 channel.calm += 1

@@ -37,6 +37,7 @@ class ControlCharts(Detector):
     """A channel's score is that of the equation that misses it most."""
 
     name, setting, symptom, anywhere = "charts", "forecast", Symptom.RESIDUAL, True
+    by_equation = True
     equations: Records = None
     _rebased = np.zeros(0, np.int64)
 

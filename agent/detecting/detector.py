@@ -51,6 +51,8 @@ class Detector:
     """Whether its scores also count in a mode, or at a setpoint, that was never seen before."""
     joint: ClassVar[bool] = False
     """Whether it is calibrated on the whole group at once, by `calibrate_jointly`."""
+    by_equation: ClassVar[bool] = False
+    """Whether `calibrate` gives a record for each equation."""
     MEMORY: ClassVar[np.dtype[np.void]] = layout(unused="?")
 
     def __init__(self, settings: Detection) -> None:
@@ -64,8 +66,8 @@ class Detector:
     def calibrate(self, history: Frame) -> Records | None:
         """Records to keep in the model, from normal data of some of the group's channels.
 
-        Those of all its channels are joined in order. Fields named "target" and "source" hold
-        numbers of the mechanisms' columns, and are renumbered.
+        There is one for each channel, unless they have a field "target". That field and "source"
+        hold numbers of the mechanisms' columns. A retraining may keep a channel's records.
         """
         return None
 

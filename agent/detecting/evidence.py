@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import compress
 
 import numpy as np
 
@@ -33,11 +34,13 @@ FINDING = layout(
     sign="i1",  # and which symptom that is
     mode="i1",  # among its own
     familiar="?",  # the history has seen this mode, and its commands at these values
+    steady="?",  # and no transient has widened its spread
+    unlearnt="?",  # it has been rebased, or is not in the model
     standing="?",  # it has been rebased, and its old behaviour has not returned
     unproven="?",  # since its last alarm it has not been seen healthy in the same conditions
 )
 NOTHING = record(
-    FINDING, familiar=True,
+    FINDING, familiar=True, steady=True,
     **dict.fromkeys(("value", "expected", "band", "residuals", "score"), np.nan),
 )  # fmt: skip
 
@@ -54,9 +57,11 @@ class Evidence:
     notices: tuple[str, ...] = ()  # what the user should be told once, other than incidents
 
     @property
-    def novel(self) -> bool:
-        """Whether it holds a mode or setpoint that the model should learn."""
-        return not self.findings["familiar"].all()
+    def novel(self) -> list[str]:
+        """The channels whose ticks the model may have something to learn from."""
+        found = self.findings
+        novel = found["unlearnt"] | ~found["familiar"] | (found["score"] >= 1)
+        return list(compress(self.channels, novel.any(axis=0)))
 
     def __len__(self) -> int:
         return len(self.times)

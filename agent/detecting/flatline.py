@@ -67,6 +67,9 @@ class Flatline(Detector):
     def adopt(self, calibration: State | None, recent: Frame, disturbed: Flags) -> None:
         memory, trained = self._calibrated(calibration)
         trusted = ~disturbed[: len(memory)]
+        # In an unchanged range, the limits that have widened since it was learnt stay so.
+        same = (memory["low"] == trained["low"]) & (memory["width"] == trained["width"])
+        trained["runs"][same] = np.maximum(trained["runs"], memory["runs"])[same]
         memory[trusted] = trained[trusted]
 
 

@@ -214,19 +214,20 @@ class Monitor:
         self._ticks += len(block)
         prediction = self._predictor.predict(signals) if self._predictor else None
         frame = self._frame(signals, values, block.step, prediction)
-        findings["value"], steady = frame.signals.fresh(), np.ones(findings.shape, np.bool_)
+        findings["value"] = frame.signals.fresh()
         if prediction and self._model:
             modelled, situations = slice(self._model.own), prediction.situations
             self._alarms.distrust_transients(situations[:, modelled])
-            steady[:, modelled] = situations["steady"][:, modelled]
-            for name in ("mode", "familiar"):
+            for name in ("mode", "familiar", "steady"):
                 findings[name][:, modelled] = situations[name][:, modelled]
+            findings["unlearnt"] = self._alarms.channels["relearning"] > 0
+            findings["unlearnt"][:, self._model.own :] = True
         former = self._baselines.score(signals, self._columns, self._channels)
         if suppressed:
             states = self._alarms.channels
             findings["standing"], findings["unproven"] = states["standing"], states["owed"] > 0
         else:
-            self._alarms.update(self._scores(frame, findings["familiar"]), former, steady, findings)
+            self._alarms.update(self._scores(frame, findings["familiar"]), former, findings)
         if prediction and self._expectation:
             self._expectation.fill(prediction, findings)
 

@@ -225,8 +225,9 @@ class Diagnosis:
             name = f"{iso(time)[:19].replace('-', '').replace(':', '')}-{self._opened}"
             name += self._suffix
             began, buffer = onset(channel, self._context), self._context.buffer
-            familiar = buffer.findings([channel], np.array([time]))["familiar"].all()
-            incident = Incident(name, began, time, unfamiliar=not familiar)
+            first = buffer.findings([channel], np.array([began, time]))[0]
+            incident = Incident(name, began, time, unfamiliar=not first["familiar"][-1])
+            incident.unsteady = not first["steady"].all()
             incident.commanded, incident.switched = (
                 has_stepped(role, channel.group, began, self._context)
                 for role in (Role.SET, Role.STATE)
@@ -277,7 +278,7 @@ class Diagnosis:
 
     def _move(self, incident: Incident, trigger: Trigger) -> Happening:
         if incident.stage == "active" and trigger in ("lasted", "cleared"):
-            self._spans += spans_of([incident], self._context)
+            self._spans += spans_of([incident], self._context, ended=True)
             del self._spans[:-_MOST_SPANS]
         if trigger == "cleared":
             telling = {next(iter(incident.alarms)), *incident.origins}

@@ -11,9 +11,17 @@ _LONGEST_TRANSIENT = 3600 * SECOND
 _WIDESPREAD = 0.25  # of a group's channels, as when a plant starts or stops
 
 
-def spans_of(incidents: Iterable[Incident], context: Context) -> Iterator[Span]:
-    """Were every start and stop left out, they would never be learnt, and alarm for ever."""
-    for incident in (incident for incident in incidents if not incident.unfamiliar):
+def spans_of(
+    incidents: Iterable[Incident], context: Context, *, ended: bool = False
+) -> Iterator[Span]:
+    """Were every start and stop left out, they would never be learnt, and alarm for ever.
+
+    So one that began in a transient is learnt once its alarms have `ended`. Before that, a model
+    that had learnt it would close it.
+    """
+    for incident in incidents:
+        if incident.unfamiliar or (ended and (incident.unsteady or incident.commanded)):
+            continue
         groups, first = tuple(incident.latest), incident.onset
         step = max(map(context.buffer.step, groups), default=1)
         # One that comes and goes never stands, and must not keep its groups from learning.
@@ -22,7 +30,7 @@ def spans_of(incidents: Iterable[Incident], context: Context) -> Iterator[Span]:
         settled = incident.opened_at + min(CALM_TICKS * step, _LONGEST_TRANSIENT)
         channels = sum(len(context.graph.channels(group)) for group in groups)
         widespread = len(incident.alarms) > _WIDESPREAD * channels
-        if (incident.switched and widespread) or (incident.commanded and last < settled):
+        if incident.switched and widespread:
             first = settled
         if first <= last:
             yield Span(first, last, groups, incident.consequence_of or incident.id)

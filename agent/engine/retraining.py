@@ -1,8 +1,9 @@
 """The retraining loop: when a training is asked for, and what follows if it fails."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future
+from dataclasses import replace
 
 from agent.blocks import SECOND, Ints, State
 from agent.engine.executor import Executor
@@ -31,7 +32,8 @@ class Retraining:
         self._executor, self._referenced = executor, referenced
         self._inputs, self._trained_inputs = inputs, ""
         self._call: Future[Attempt] | None = None
-        self._meanwhile: list[tuple[str, Ints, int, bool]] = []  # unseen by the training
+        self._meanwhile: list[tuple[str, Ints, int, Collection[str]]] = []  # unseen by the training
+        self._novel: dict[str, list[str]] = {}  # of the groups that it does not learn whole
         self._retry_at, self._retry_after = 0, _FIRST_RETRY
         self._started, self._deadline = 0, _FIRST_DEADLINE
 
@@ -43,7 +45,7 @@ class Retraining:
     def references_unlearnt(self) -> bool:
         return self._referenced and self._inputs != self._trained_inputs
 
-    def advance(self, group: str, times: Ints, step: int, *, novel: bool = False) -> None:
+    def advance(self, group: str, times: Ints, step: int, *, novel: Collection[str] = ()) -> None:
         self._meanwhile.append((group, times, step, novel))
         if self._call is None:
             self._catch_up()
@@ -52,8 +54,10 @@ class Retraining:
         if self._call is None and now >= self._retry_at:
             changed = self.references_unlearnt or self._trained_inputs not in ("", self._inputs)
             if self.wanted or changed or any(schedule.due for schedule in self.schedules.values()):
+                partial = {} if self.wanted or changed else self.schedules
+                self._novel = {g: s.novel for g, s in partial.items() if s.novel is not None}
                 self.wanted, self._started = False, now
-                self._call = self._executor.train(request())
+                self._call = self._executor.train(replace(request(), novel=self._novel))
 
     def collect(self, now: int) -> Attempt | None:
         """The attempt that has just ended. Raises `InputError` if a new reference is unreadable."""
@@ -78,7 +82,7 @@ class Retraining:
             return None
         attempt = call.result()
         for group, rows in attempt.rows.items():
-            self.schedules[group].trained(rows)
+            self.schedules[group].trained(None if group in self._novel else rows)
         self._catch_up()
         self.refusal, self.refusals = attempt.refusal, dict(attempt.refusals)
         self._trained_inputs, self._retry_after = self._inputs, _FIRST_RETRY

@@ -1,5 +1,7 @@
 """When a group is due for training, on event time."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from agent.blocks import SECOND, Ints, State
@@ -13,23 +15,31 @@ class Schedule:
     """The first model comes after the warm-up, and the next every `retrain`, given enough rows.
 
     A model with a short history is also renewed each time that half as many rows again have come.
-    Unless `retrain` was given, one with a long history sits out the rounds that would teach it
-    little: those with no new mode or setpoint, until its history has grown so.
+    Unless `retrain` was given, one with a long history learns only its novel channels until that
+    history has grown so, and sits out the rounds without any.
     """
 
     def __init__(self, settings: Detection) -> None:
         self._settings = settings
         self._step = SECOND
         self._seen = 0
-        self._fresh = 0  # ticks since the last training
+        self._fresh = 0  # ticks since the last training of all channels
         self._rows = 0  # that it used
         self._since: int | None = None
         self._latest = 0
-        self._novel = False  # the fresh ticks hold something that the model does not know
+        self._unlearnt: list[str] = []  # channels that have been novel since the last training
 
     @property
     def due(self) -> bool:
         return self._fresh >= self._needed or self._timely
+
+    @property
+    def novel(self) -> list[str] | None:
+        """The channels that a training now should learn. None: all of them."""
+        ample = self._rows > max(2 * self._fresh, MATURE_TICKS)
+        return (
+            self._unlearnt if ample and "retrain" not in self._settings.model_fields_set else None
+        )
 
     @property
     def progress(self) -> float:
@@ -48,21 +58,23 @@ class Schedule:
         timely = int(np.searchsorted(times, since + self._settings.retrain)) + 1
         return max(1, min(self._needed - self._fresh, max(timely, self._enough - self._fresh)))
 
-    def advance(self, times: Ints, step: int, *, novel: bool = False) -> None:
+    def advance(self, times: Ints, step: int, *, novel: Collection[str] = ()) -> None:
         """Back-filled ticks count too, but move no clock."""
         self._step, first, last = step, int(times[0]), int(times[-1])
         self._latest = max(self._latest, last) if self._seen else last
         if self._since is None:
             self._since = first if last == self._latest else self._latest
         self._seen, self._fresh = self._seen + len(times), self._fresh + len(times)
-        self._novel |= novel or "retrain" in self._settings.model_fields_set
-        ample = self._rows > max(2 * self._fresh, MATURE_TICKS)
-        if self._timely and ample and not self._novel:
+        if novel:
+            self._unlearnt = sorted({*self._unlearnt, *novel})
+        if self._timely and self.novel == []:
             self._since = None
 
-    def trained(self, rows: int) -> None:
-        """A training has been tried, on `rows` ticks of this group."""
-        self._rows, self._fresh, self._since, self._novel = rows, 0, None, False
+    def trained(self, rows: int | None) -> None:
+        """A training has been tried, on `rows` ticks of this group. None: of its novel channels."""
+        self._since, self._unlearnt = None, []
+        if rows is not None:
+            self._rows, self._fresh = rows, 0
 
     def state(self) -> State:
         return {name[1:]: value for name, value in vars(self).items() if name != "_settings"}

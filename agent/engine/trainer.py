@@ -36,7 +36,7 @@ class Reference:
         sample, notices = draw(
             scope.settings, scope.groups, blocks, MemoryHistory(), Exclusions().learnable
         )
-        model = _train(scope, sample, None, None)
+        model = _train(scope, sample)
         return cls(sample, model, (*notices, *model.notices))
 
     @classmethod
@@ -69,6 +69,7 @@ class Request:
     previous: int = NO_MODEL
     first: bool = False  # since the references or the settings were given
     withheld: tuple[tuple[int, int], ...] = ()  # first and last times, beside the exclusions
+    novel: Mapping[str, Collection[str]] = field(default_factory=dict)  # as `train` takes it
 
     def learnable(self, group: str, times: Ints) -> Flags:
         kept = self.exclusions.learnable(group, times)
@@ -111,18 +112,22 @@ def retrain(
     )
     rows = {group: sum(map(len, blocks)) for group, blocks in sample.items()}
     try:
-        model = _train(scope, sample, previous, spread)
+        model = _train(scope, sample, previous, request.novel, spread)
     except InputError as error:
         return Attempt(rows, refusal=str(error))
     return Attempt(rows, models.add(model), None, model.refusals, (*notices, *model.notices))
 
 
 def _train(
-    scope: Scope, sample: Sample, previous: SiteModel | None, spread: Spread | None
+    scope: Scope,
+    sample: Sample,
+    previous: SiteModel | None = None,
+    novel: Mapping[str, Collection[str]] | None = None,
+    spread: Spread | None = None,
 ) -> SiteModel:
     if spread is None:
         ticks = max((sum(map(len, blocks)) for blocks in sample.values()), default=0)
         spread = threaded if ticks >= _THREADED_TICKS else map
     # More BLAS threads would add in another order, and gain little.
     with threadpool_limits(1):
-        return train(sample, scope.settings, previous=previous, spread=spread)
+        return train(sample, scope.settings, previous=previous, novel=novel, spread=spread)

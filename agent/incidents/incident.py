@@ -47,6 +47,7 @@ class Incident:
     peak: float = 0.0
     abrupt: bool = False  # its score has leapt, with no command to account for that
     unfamiliar: bool = False  # it began in a mode, or at a setpoint, never seen before
+    unsteady: bool = False  # it began in the transient of a command
     commanded: bool = False  # it began as a set channel stepped
     switched: bool = False  # or as a state did, which may be a command not yet known as one
     recurrence: int = 0  # the longest lull between its alarms, or since the incident before it

@@ -8,8 +8,8 @@
    must have been seen healthy in steady running, in a mode in which it alarmed. A stopped plant, a
    silent group and a maintenance window show no such thing.
 4. An incident's ticks are not learnt by the groups that raised its alarms, up to where it became
-   standing. But one that began in territory never seen is that territory's first sample, and the
-   transient of a command, a start or a stop is learnt too.
+   standing. But one that began in territory never seen is that territory's first sample, and one
+   that began in the transient of a command, a start or a stop is learnt once its alarms end.
 """
 
 from collections.abc import Mapping, Sequence

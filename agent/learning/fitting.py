@@ -9,6 +9,7 @@ from agent.blocks import SECOND, Flags, Ints
 from agent.config.detection import Detection
 from agent.detecting.detector import Frame
 from agent.detecting.registry import chosen
+from agent.learning.fits import Fit
 from agent.learning.holdout import Candidate, cross_validate
 from agent.learning.regression import FOLDS, propose
 from agent.learning.selection import Rows, Term, choose_dynamic, choose_static
@@ -44,17 +45,9 @@ class Job:
     candidates: Flags  # (targets, columns)
     required: Flags  # those among them that an engineer has said are parents
     choices: int  # channels that the candidates were picked from
+    filters: tuple[int, ...]
     rarity: float
     settings: Detection
-
-
-@dataclass(frozen=True)
-class Fit:
-    """With columns numbered as in the job's table."""
-
-    equations: Records
-    terms: Records
-    calibrations: dict[str, Records]
 
 
 def filters_for(table: Table) -> tuple[int, ...]:
@@ -66,9 +59,10 @@ def filters_for(table: Table) -> tuple[int, ...]:
 
 
 def fit(job: Job) -> Fit:
+    """Its columns are numbered as in the job's table."""
     table, signals = job.table, job.table.signals()
     bare = Mechanisms(
-        table.step, job.settings.lags, filters_for(table), table.columns, table.scales,
+        table.step, job.settings.lags, job.filters, table.columns, table.scales,
         table.conditions, np.zeros(0, EQUATION), np.zeros(0, TERM),
     )  # fmt: skip
     ticks = _sampled_ticks(table, job.settings.lags)
@@ -86,7 +80,7 @@ def fit(job: Job) -> Fit:
         detector.rearrange(np.full(len(own), -1))
         if (records := detector.calibrate(history)) is not None:
             calibrations[detector.name] = records
-    return Fit(mechanisms.equations, mechanisms.terms, calibrations)
+    return Fit(own, mechanisms.equations, mechanisms.terms, calibrations)
 
 
 def _sampled_ticks(table: Table, lags: int) -> Ints:

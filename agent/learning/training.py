@@ -1,7 +1,8 @@
 """History to a model: tabulate, screen, fit in blocks, assemble, validate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,21 +14,22 @@ from agent.detecting.charts import ControlCharts
 from agent.detecting.detector import Frame
 from agent.detecting.registry import chosen
 from agent.errors import InputError
-from agent.learning.fitting import Fit, Job, filters_for, fit
+from agent.learning.fits import Fit
+from agent.learning.fitting import Job, filters_for, fit
 from agent.learning.screening import Screen, Spread
 from agent.learning.table import Sample, Table, tabulate
-from agent.models.mechanisms import UNCONDITIONAL, Mechanisms, packed
+from agent.learning.warm_start import WarmStart, warm_start
+from agent.models.mechanisms import UNCONDITIONAL, Mechanisms
 from agent.models.predictor import Predictor
 from agent.models.roles import INPUTS, Role
 from agent.models.site import GroupModel, SiteModel
-from agent.records import Records, places, to_state
+from agent.records import places, to_state
 
 FEWEST_TICKS = 50
 _TARGETS_PER_JOB = 16
 _MOST_INPUTS = 32  # set channels and drivers of its own group that every target may read
 _VALIDATION_TICKS = 300
 _TOLERATED_ALARMS = 0.2
-_COLUMN_FIELDS = frozenset(("target", "source", "second", "commands", "switches"))
 
 
 def train(
@@ -35,19 +37,23 @@ def train(
     settings: Detection,
     *,
     previous: SiteModel | None = None,
+    novel: Mapping[str, Collection[str]] | None = None,
     spread: Spread = map,
 ) -> SiteModel:
     """A group with too little history keeps its part of `previous`.
 
-    So does one whose new part is worse. Raises `InputError` if no group gets a new part.
+    So does one whose new part is worse. A group in `novel` starts from that part, and learns what
+    is new of these channels. Raises `InputError` if no group gets a new part.
     """
     history = {group: list(filter(len, blocks)) for group, blocks in history.items()}
     kept = previous.groups if previous else {}
+    novel = {group: names for group, names in (novel or {}).items() if group in kept}
+    wanted = {group: blocks for group, blocks in history.items() if novel.get(group, True)}
     models: dict[str, GroupModel] = {}
     refusals: dict[str, str] = {}
     notices: list[str] = []
     refusal = "there is no normal data yet"
-    for clock, groups in _by_clock(history):
+    for clock, groups in _by_clock(wanted):
         table = tabulate(history, clock, settings)
         notices += table.notices
         if (usable := len(table.lagging(settings.lags))) < FEWEST_TICKS:
@@ -62,8 +68,11 @@ def train(
             if not len(own):
                 continue
             read = places(kept[group].foreign if group in kept else (), table.columns)
+            start = warm_start(kept[group], table, own, novel[group]) if group in novel else None
             try:
-                model = _learn(table, own, screen.candidates(own, read, spread), settings, spread)
+                model = _learn(
+                    table, own, partial(screen.candidates, read=read), start, settings, spread
+                )
                 _validate(group, model, kept.get(group), table, settings)
                 models[group] = model
             except InputError as error:
@@ -85,34 +94,43 @@ def _by_clock(history: Sample) -> Iterator[tuple[Sequence[Block], list[str]]]:
 
 
 def _learn(
-    table: Table, own: Ints, screened: Ints, settings: Detection, spread: Spread
+    table: Table,
+    own: Ints,
+    screen: Callable[..., Ints],
+    start: WarmStart | None,
+    settings: Detection,
+    spread: Spread,
 ) -> GroupModel:
+    table = start.table if start else table
+    filters = start.previous.mechanisms.filters if start else filters_for(table)
     judged = int(np.count_nonzero(table.scales["role"] != Role.SET))
     rarity = ticks_per_false_alarm(settings.sensitivity, table.step, max(judged, 1))
-    count = min(len(own), max(2, -(-len(own) // _TARGETS_PER_JOB)))
-    numberings: list[Ints] = []
+    inputs = own[np.isin(table.scales["role"][own], INPUTS)][:_MOST_INPUTS]
 
-    def jobs() -> Iterator[Job]:
-        inputs = own[np.isin(table.scales["role"][own], INPUTS)][:_MOST_INPUTS]
-        for block in np.array_split(np.arange(len(own)), count):
-            free, required = _candidates(table, own[block], screened[block], inputs, settings)
-            others = np.union1d(np.flatnonzero(free.any(axis=0)), _conditioning(table, own[block]))
-            columns = np.concatenate([own[block], np.setdiff1d(others, own[block])])
-            numberings.append(columns)
+    def fitted(targets: Ints) -> Fit:
+        screened, numberings = screen(targets, spread=spread), list[Ints]()
+        count = min(len(targets), max(2, -(-len(targets) // _TARGETS_PER_JOB)))
+
+        def job(rows: Ints) -> Job:
+            block = targets[rows]
+            free, required = _candidates(table, block, screened[rows], inputs, settings)
+            others = np.union1d(np.flatnonzero(free.any(axis=0)), _conditioning(table, block))
+            numberings.append(columns := np.concatenate([block, np.setdiff1d(others, block)]))
             part, choices = _selected(table, columns, len(block)), int(table.readable.sum())
-            yield Job(part, free[:, columns], required[:, columns], choices, rarity, settings)
+            free, required = free[:, columns], required[:, columns]
+            return Job(part, free, required, choices, filters, rarity, settings)
 
-    fits = list(spread(fit, jobs()))
-    for part, columns in zip(fits, numberings, strict=True):
-        _renumber([part.equations, part.terms, *part.calibrations.values()], columns)
-    whole = Fit(
-        packed(np.concatenate([part.equations for part in fits])),
-        np.concatenate([part.terms for part in fits]),
-        {n: np.concatenate([part.calibrations[n] for part in fits]) for n in fits[0].calibrations},
-    )
+        fits = list(spread(fit, map(job, np.array_split(np.arange(len(targets)), count))))
+        for part, columns in zip(fits, numberings, strict=True):
+            part.renumber(columns)
+        return Fit.joined(fits)
+
+    whole = fitted(own[start.stale] if start else own)
+    if start and not start.stale.all():
+        whole = Fit.joined([whole, start.kept(whole) or fitted(own[~start.stale])]).of(own)
     if not np.isfinite(whole.terms["weight"]).all():
         raise InputError(f"the {settings.solver} solver diverged")
-    return _assembled(table, own, whole, rarity, settings)
+    return _assembled(table, own, whole, filters, rarity, settings)
 
 
 def _candidates(
@@ -147,24 +165,21 @@ def _selected(table: Table, columns: Ints, targets: int) -> Table:
     return part
 
 
-def _renumber(arrays: Sequence[Records], number: Ints) -> None:
-    for records in arrays:
-        for name in _COLUMN_FIELDS.intersection(records.dtype.names):
-            records[name] = np.append(number, -1)[records[name]]
-
-
 def _assembled(
-    table: Table, own: Ints, whole: Fit, rarity: float, settings: Detection
+    table: Table,
+    own: Ints,
+    whole: Fit,
+    filters: tuple[int, ...],
+    rarity: float,
+    settings: Detection,
 ) -> GroupModel:
-    arrays = [whole.equations, whole.terms, *whole.calibrations.values()]
-    read = [a[n].ravel() for a in arrays for n in _COLUMN_FIELDS.intersection(a.dtype.names)]
-    foreign = np.setdiff1d(np.concatenate([*read, _conditioning(table, own)]), [-1, *own])
+    foreign = np.setdiff1d(np.union1d(whole.columns(), _conditioning(table, own)), [-1, *own])
     columns, number = np.concatenate([own, foreign]), np.zeros(len(table.columns), np.int64)
     number[columns] = np.arange(len(columns))
-    _renumber(arrays, number)
+    whole.renumber(number)
     part = _selected(replace(table, values=table.values[:, :0]), columns, len(own))
     mechanisms = Mechanisms(
-        table.step, settings.lags, filters_for(table), part.columns, part.scales, part.conditions,
+        table.step, settings.lags, filters, part.columns, part.scales, part.conditions,
         whole.equations, whole.terms,
     )  # fmt: skip
 

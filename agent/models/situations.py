@@ -17,8 +17,8 @@ SITUATION = layout(
 
 # Ticks for which territory stays unfamiliar once it is left, since channels take time to return.
 _SETTLING = 60
-# A set channel is in new territory this share of its range beyond it.
-_BEYOND = 0.05
+BEYOND = 0.05
+"""A channel is in new territory this share of its range beyond it."""
 
 
 def situated_columns(mechanisms: Mechanisms) -> tuple[Ints, Ints]:
@@ -50,7 +50,7 @@ def situate(
     for c in stepping:
         scale = scales[c]
         if scale.role == Role.SET.value:
-            room = _BEYOND * (scale.high - scale.low)
+            room = BEYOND * (scale.high - scale.low)
             if not scale.low - room <= past[0, c] <= scale.high + room:
                 own[c].unfamiliar = _SETTLING
             untried |= own[c].unfamiliar > 0 and scale.spread == 0.0

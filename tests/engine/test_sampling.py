@@ -57,7 +57,7 @@ def test_a_long_reference_is_sampled_over_its_modes_with_a_notice():
 
 @pytest.mark.parametrize(
     ("settings", "novel", "due"),
-    [({}, True, True), ({}, False, False), ({"retrain": "1d"}, False, True)],
+    [({}, ["a"], True), ({}, [], False), ({"retrain": "1d"}, [], True)],
 )
 def test_a_full_history_is_retrained_daily_if_the_day_held_news(settings, novel, due):
     schedule, times = Schedule(Detection(**settings)), np.arange(3000) * MINUTE
@@ -67,6 +67,18 @@ def test_a_full_history_is_retrained_daily_if_the_day_held_news(settings, novel,
     assert not schedule.due
     schedule.advance(times[1440:1441], MINUTE)
     assert schedule.due == due
+    assert schedule.novel == (None if settings else novel)
+
+
+def test_rounds_of_novel_channels_do_not_put_off_the_training_of_all():
+    schedule, rounds = Schedule(Detection()), []
+    schedule.trained(24_000)
+    for day in range(9):
+        schedule.advance(day * DAY + np.arange(1441) * MINUTE, MINUTE, novel=[f"c{day}"])
+        assert schedule.due
+        rounds.append(schedule.novel)
+        schedule.trained(None)
+    assert rounds == [*([f"c{day}"] for day in range(8)), None]
 
 
 @pytest.mark.parametrize(("warmup", "needed"), [(400, 400), ("5h", 300), ("1min", 100)])
