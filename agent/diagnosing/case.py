@@ -17,6 +17,7 @@ from agent.models.roles import Role
 
 # Ticks into a window at which it is weighed: often at first, when each tick adds the most.
 _WEIGHINGS = frozenset({0, 2, 6, 12, 20})
+_AFTER_JOINING = 6  # and so many after a channel has joined, since later windows are long
 _WINDOW = 32
 _LONGEST_WINDOW = 256
 _MOST_EDGES = 20
@@ -35,7 +36,8 @@ class Case:
     def due(self) -> bool:
         """Whether to rank again now."""
         ticks, first = self.incident.age - self.window, self.tally.windows == 0
-        return (first and ticks in _WEIGHINGS) or ticks >= self._length
+        joined = not first and self.incident.age - self.incident.spread == _AFTER_JOINING
+        return (first and ticks in _WEIGHINGS) or joined or ticks >= self._length
 
     def relapse(self, calm: int, channel: Channel, context: Context) -> None:
         """`channel` has raised an alarm after `calm` ticks, which may be weighed as a first one."""
