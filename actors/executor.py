@@ -12,7 +12,7 @@ from actors.copies import Copy
 from agent.config.site import Site
 from agent.engine.rescan import Finding
 from agent.engine.scoring import Scores, Work
-from agent.engine.threads import repeating
+from agent.engine.threads import Repeater
 from agent.engine.trainer import Attempt, Request
 from agent.live.asset import Rescan
 
@@ -26,7 +26,7 @@ class RayExecutor:
         self, site: Site, groups: list[Any], coordinator: Any, answered: Callable[[], None]
     ) -> None:
         self._site, self._groups, self._coordinator = site, groups, coordinator
-        self._answered = answered
+        self._answered, self._repeater = answered, Repeater(_LONG_SECONDS)
 
     def score(self, scorer: int, work: list[Work]) -> Future[list[Scores]]:
         return self._call(self._groups[scorer].score, work)
@@ -41,7 +41,7 @@ class RayExecutor:
         ray.kill(self._coordinator if scorer is None else self._groups[scorer], no_restart=False)
 
     def meanwhile(self, job: Callable[[int], None]) -> AbstractContextManager[None]:
-        return repeating(lambda: job(time.time_ns()), _LONG_SECONDS)
+        return self._repeater.repeating(lambda: job(time.time_ns()))
 
     def _call(self, method: Any, *arguments: object) -> Future[Any]:
         future = method.remote(*map(Copy, arguments)).future()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,11 +48,16 @@ class Block:
         """The values of `names` in that order, NaN for a name that this block lacks."""
         if names == self.channels:
             return self.values
-        place = {name: i for i, name in enumerate(self.channels)}
-        source = np.array([place.get(name, -1) for name in names], np.int64)
+        source = _places(names, self.channels)
         picked = np.full((len(self), len(names)), np.nan)
         picked[:, source >= 0] = self.values[:, source[source >= 0]]
         return picked
+
+
+@lru_cache(256)
+def _places(names: tuple[str, ...], among: tuple[str, ...]) -> Ints:
+    place = {name: i for i, name in enumerate(among)}
+    return np.array([place.get(name, -1) for name in names], np.int64)
 
 
 def as_of(source: Block, names: tuple[str, ...], times: Ints, step: int) -> Floats:

@@ -27,19 +27,25 @@ def threaded(function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[An
             yield flight.popleft().result()
 
 
-@contextmanager
-def repeating(job: Callable[[], None], seconds: float) -> Iterator[None]:
-    """Call `job` every so many seconds until the block ends, and then raise what it has raised."""
-    ended = threading.Event()
+class Repeater:
+    """Keeps a job going during long blocks. Most are short, so they all share one thread."""
 
-    def repeat() -> None:
-        while not ended.wait(seconds):
-            job()
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._pool = seconds, ThreadPoolExecutor(1)
 
-    with ThreadPoolExecutor(1) as pool:
-        calls = pool.submit(repeat)
+    @contextmanager
+    def repeating(self, job: Callable[[], None]) -> Iterator[None]:
+        """Call `job` every so many seconds until the block ends, and then raise what it has."""
+        ended = threading.Event()
+
+        def repeat() -> None:
+            while not ended.wait(self._seconds):
+                job()
+
+        calls = self._pool.submit(repeat)
         try:
             yield
         finally:
             ended.set()
-    calls.result()
+            if not calls.cancel():
+                calls.result()

@@ -166,7 +166,11 @@ def _path(folder: Path, first: int) -> Path:
 
 
 def _firsts(folder: Path) -> list[int]:
-    return sorted(int(path.stem) for path in folder.glob("*.log") if path.stem.isdecimal())
+    try:
+        names = os.listdir(folder)  # noqa: PTH208 (it runs at each poll, and pathlib is slow)
+    except FileNotFoundError:
+        return []
+    return sorted(int(name[:-4]) for name in names if name[-4:] == ".log" and name[:-4].isdecimal())
 
 
 def _scan(path: Path, offset: int = 0) -> Iterator[tuple[Record, int]]:

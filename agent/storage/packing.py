@@ -24,8 +24,10 @@ class Damaged(Exception):
 
 
 def pack(state: State) -> bytes:
-    body = msgpack.packb(state, default=_encode, unicode_errors="surrogatepass")
-    return _HEADER.pack(_MAGIC, zlib.crc32(body)) + body
+    packer = msgpack.Packer(default=_encode, unicode_errors="surrogatepass", autoreset=False)
+    packer.pack(state)
+    with packer.getbuffer() as body:
+        return b"".join((_HEADER.pack(_MAGIC, zlib.crc32(body)), body))
 
 
 def unpack(packed: bytes) -> State:
@@ -74,9 +76,8 @@ def _encode(value: object) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return msgpack.ExtType(
-            _ARRAY, msgpack.packb([value.dtype.str, value.shape, value.tobytes()])
-        )
+        content = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+        return msgpack.ExtType(_ARRAY, msgpack.packb([value.dtype.str, value.shape, content]))
     raise TypeError(f"a {type(value).__name__} cannot be stored")
 
 

@@ -9,7 +9,7 @@ import pytest
 from agent.blocks import SECOND
 from agent.engine.diagnosing import DiagnosisStage
 from agent.engine.models import Models
-from agent.engine.threads import repeating
+from agent.engine.threads import Repeater
 from agent.errors import InputError
 from agent.incidents.events import Action
 from agent.storage.incidents import IncidentStore
@@ -91,7 +91,7 @@ def test_a_slow_group_lags_alone_and_catches_up(start):
 def test_a_long_diagnosis_holds_up_no_scoring(start, monkeypatch):
     plant, agent = start()
     monkeypatch.setattr(
-        Executor, "meanwhile", lambda _, job: repeating(lambda: job(agent.now), 0.01)
+        Executor, "meanwhile", lambda _, job: Repeater(0.01).repeating(lambda: job(agent.now))
     )
     agent.restart()
     agent.play(plant.messages(plant.run(10)))
