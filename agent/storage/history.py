@@ -15,7 +15,7 @@ from agent.storage.stretches import EARLIEST, LATEST, Budget, Chunk, Summary
 
 Learnable = Callable[[str, Ints], Flags]
 
-_MOST_BUFFERED_VALUES = 2_000_000
+_MOST_BUFFERED_VALUES = 400_000  # an event may have to wait while they are stored
 _FIRST, _LAST = attrgetter("first"), attrgetter("last")
 
 
