@@ -35,7 +35,7 @@ FINDING = layout(
     mode="i1",  # among its own
     familiar="?",  # the history has seen this mode, and its commands at these values
     steady="?",  # and no transient has widened its spread
-    unlearnt="?",  # it has been rebased, or is not in the model
+    unlearnt="?",  # it has been rebased, or has a value but is not in the model
     standing="?",  # it has been rebased, and its old behaviour has not returned
     unproven="?",  # since its last alarm it has not been seen healthy in the same conditions
 )

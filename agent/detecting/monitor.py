@@ -220,8 +220,9 @@ class Monitor:
             self._alarms.distrust_transients(situations[:, modelled])
             for name in ("mode", "familiar", "steady"):
                 findings[name][:, modelled] = situations[name][:, modelled]
+            new = slice(self._model.own, None)
             findings["unlearnt"] = self._alarms.channels["relearning"] > 0
-            findings["unlearnt"][:, self._model.own :] = True
+            findings["unlearnt"][:, new] = ~np.isnan(findings["value"][:, new])
         former = self._baselines.score(signals, self._columns, self._channels)
         if suppressed:
             states = self._alarms.channels

@@ -1,4 +1,4 @@
-"""Discrete channels: a bit that never moves, and one that follows another channel within a time."""
+"""Discrete channels: one that never moves, one that follows another in time, and new words."""
 
 import numpy as np
 
@@ -9,15 +9,17 @@ from agent.detecting.evidence import Symptom
 from agent.detecting.runs import graded
 from agent.models.roles import Role
 from agent.models.signals import GAP
-from agent.records import Records, from_state, layout, to_state
+from agent.reading.states import MOST_STATES, is_state_number
+from agent.records import Records, from_state, layout, record, to_state
 
 RULE = layout(
     target="i4",
-    source="i4",  # -1: the target is a constant
+    source="i4",  # -1: the target is a constant, or keeps to its `words`
     middles=("f4", 2),  # between the two levels of the target, and of the source
     inverse="?",  # the target is high while the source is low
     limits=("f4", 2),  # ticks for which the two may disagree, with the source low and high
     run="i4",  # for which they have
+    words=("f4", MOST_STATES),  # the numbers of its text states, repeated; else zeros
 )
 _MOVED = 2.0
 # A constant has no spread to measure a move by, only its own size.
@@ -47,7 +49,13 @@ class StateRules(Detector):
         states = np.flatnonzero(scales["role"][: len(history.channels)] == Role.STATE)
         seen = ~np.isnan(values[:, : len(history.channels)]).all(axis=0)
         constants = np.flatnonzero(seen & (scales["spread"][: len(seen)] == 0))
-        rules: list[tuple[object, ...]] = [(c, -1, 0, False, 0, 0) for c in constants]
+        rules = [record(RULE, target=c, source=-1) for c in constants]
+        for c in np.setdiff1d(states, constants):
+            levels = history.signals.samples["value"][:, c]
+            levels = np.unique(levels[~np.isnan(levels)])
+            if is_state_number(levels).any() and len(levels) <= MOST_STATES:
+                words = np.resize(levels, MOST_STATES)
+                rules.append(record(RULE, target=c, source=-1, words=words))
         bits = [c for c in states if np.isclose(scales["resolution"][c], _width(scales)[c])]
         if bits := [c for c in bits if scales["spread"][c]]:
             middles = scales["low"] + _width(scales) / 2
@@ -63,8 +71,11 @@ class StateRules(Detector):
                         inverse = agreement[source] < 0
                         limits = _limits(signs[:, source], signs[:, target] * (-1) ** inverse)
                         rules.append(
-                            (target, source, middles[[target, source]], inverse, limits, 0)
-                        )
+                            record(
+                                RULE, target=target, source=source, inverse=inverse,
+                                middles=middles[[target, source]], limits=limits,
+                            )
+                        )  # fmt: skip
         return np.array(rules, RULE)
 
     def adopt(self, calibration: State | None, recent: Frame, disturbed: Flags) -> None:
@@ -107,7 +118,11 @@ def _score(
             c, value = rule.target, situations[t, rule.target].value
             if value != value:
                 continue
-            if rule.source < 0:
+            if rule.words[0]:
+                score = _MOVED
+                for word in rule.words:
+                    score *= word != samples[t, c].value
+            elif rule.source < 0:
                 moved = abs(samples[t, c].value - centres[c]) > _LEAST_MOVE * abs(centres[c])
                 score = _MOVED * moved
             else:

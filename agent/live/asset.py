@@ -25,7 +25,9 @@ from agent.live.backfill import BackfillQueue
 from agent.live.passes import Passes
 from agent.live.reconciling import Reconciler
 from agent.live.silence import Silence
+from agent.live.words import WordFile
 from agent.spelling import printable, span
+from agent.storage.directory import StateDirectory
 from agent.storage.incidents import IncidentStore
 from agent.storage.packing import pack, recalled
 
@@ -71,7 +73,7 @@ class Asset:
         now: int,
     ) -> None:
         self._name, self._executor, self._store = name, executor, store
-        self._keep = site.storage.keep
+        self._keep, self._words = site.storage.keep, WordFile(StateDirectory(site.state_dir).words)
         self.engine = Engine(Scope.of(site, name), storage, executor, now)
         own = stored_names(name)[0]
         state = recalled(own, store.checkpoint(own)) or {}
@@ -156,6 +158,7 @@ class Asset:
             "silences": {group: silence.state() for group, silence in self._silences.items()},
         }
         checkpoints = self.engine.checkpoints() | {stored_names(self._name)[0]: pack(state)}
+        told.events = list(map(self._words.spell, told.events))
         self._store.commit(now, told.events, told.exhibits, checkpoints | shared)
         self.engine.committed()
         for event in told.events:

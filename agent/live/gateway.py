@@ -10,6 +10,7 @@ from agent.config.site import Site
 from agent.live.intake import Intake, Message
 from agent.live.references import learnt_steps
 from agent.live.status import IntakeStatus
+from agent.live.words import WordFile
 from agent.storage.directory import StateDirectory
 from agent.storage.journal import SEGMENT_BYTES, Journal, Reader
 from agent.storage.ticks import TickRecord
@@ -33,7 +34,7 @@ class Gateway:
     def __init__(self, site: Site, now: int) -> None:
         directory = StateDirectory(site.state_dir)
         self._site, self._intake = site, Intake(site, learnt_steps(site, directory.references))
-        self._checkpoints = Versions(directory.messages)
+        self._checkpoints, self._words = Versions(directory.messages), WordFile(directory.words)
         position, state = self._checkpoints.newest() or (0, {})
         if state:
             self._intake.restore(state["intake"])
@@ -115,6 +116,7 @@ class Gateway:
 
     def _release(self, released: TickRecord, now: int) -> None:
         if self._offset >= self._ticks.next:  # else it was journalled before the crash
+            self._words.keep(self._intake.words)
             self._ticks.append(now, released.to_bytes())
             self._retain(now)
         self._offset += 1

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 
 from agent.blocks import SECOND, Block, State
@@ -53,7 +53,7 @@ class _Feed:
     def status(self) -> GroupIntake:
         waiting = _MAINTAINED if self._maintained else self.aligner.waiting_for() or self.other_step
         drops = dict(self.decoder.drops + self.aligner.drops)
-        return GroupIntake(self.samples, self.channels, drops, waiting, self.decoder.words)
+        return GroupIntake(self.samples, self.channels, drops, waiting, sorted(self.decoder.words))
 
     @property
     def other_step(self) -> str | None:
@@ -150,6 +150,11 @@ class Intake:
     def requests(self, now: int) -> list[tuple[str, bytes]]:
         """What the decoders want published."""
         return [request for feed in self._feeds for request in feed.decoder.requests(now)]
+
+    @property
+    def words(self) -> list[Collection[str]]:
+        """Of each group's text states."""
+        return [feed.decoder.words for feed in self._feeds]
 
     def status(self) -> IntakeStatus:
         groups = {feed.name: feed.status() for feed in self._feeds}

@@ -1,12 +1,14 @@
 """Whole tables through the engine, and what their reader should be told of how that went."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from agent.blocks import SECOND, Ints
 from agent.config.section import format_duration
 from agent.diagnosing.diagnosis import Outcome
 from agent.errors import InputError
 from agent.reading.samples import Rows
+from agent.reading.states import worded
 from agent.reading.tables import Table
 from agent.reading.tables.notices import Notices
 from agent.reading.tables.sheets import listed
@@ -45,9 +47,13 @@ class TableScan:
             ticks = self.on_ticks(times)
             for first in range(0, len(times), size):
                 part = slice(first, first + size)
-                yield times[part], self.stream.feed(Rows(ticks[part], values[part]))
-        yield table.times[:0], self.stream.finish()
+                yield times[part], self._worded(self.stream.feed(Rows(ticks[part], values[part])))
+        yield table.times[:0], self._worded(self.stream.finish())
         self._sum_up()
+
+    def _worded(self, outcome: Outcome) -> Outcome:
+        events = [replace(e, summary=worded(e.summary, self.table.words)) for e in outcome.events]
+        return replace(outcome, events=events)
 
     def _sum_up(self) -> None:
         aligners, notices = self.stream.ticks.aligners, self.notices

@@ -23,6 +23,7 @@ class StateDirectory:
         self.root = root
         self.messages = root / "messages"
         self.ticks = root / "ticks"
+        self.words = root / "words"
         self.references = root / "references"
         self.history = root / "history.db"
         self.models = root / "models"

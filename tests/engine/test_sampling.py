@@ -9,6 +9,8 @@ from agent.engine.sampling import draw
 from agent.engine.schedule import Schedule
 from agent.incidents.policy import Exclusions
 from agent.storage.history import MemoryHistory
+from tests.engine.feeding import block_of, taught
+from tests.streams import Plant, fixed_model
 
 MINUTE = 60 * SECOND
 
@@ -87,3 +89,11 @@ def test_the_warm_up_is_ticks_or_a_duration_and_knows_its_time_left(warmup, need
     assert schedule.ticks_until_due(times, MINUTE) == needed
     schedule.advance(times[:40], MINUTE)
     assert schedule.time_left == (needed - 40) * MINUTE
+
+
+def test_a_channel_that_the_model_lacks_is_novel_only_while_it_reports():
+    plant = Plant(groups=1)
+    inline, rows = taught(plant, Detection(**fixed_model(600))), plant.run(20)
+    rows["extra"] = np.where(np.arange(20) < 10, 1.0, np.nan)
+    turns = [inline.feed({"unit0": block_of(part)}) for part in (rows[:10], rows[10:])]
+    assert [turn.evidence[0].novel for turn in turns] == [["extra"], []]

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from math import isfinite, nan
 from typing import TYPE_CHECKING, Any
@@ -48,9 +48,9 @@ class Decoder:
         self.rate = RateLimit(limits.topic_rate)
 
     @property
-    def words(self) -> list[str]:
+    def words(self) -> Collection[str]:
         """The text states that have come."""
-        return sorted(self._states.words)
+        return self._states.words
 
     def matches(self, topic: str) -> bool:
         """Whether the group subscribes to `topic`."""
@@ -170,7 +170,7 @@ class Decoder:
             "senml": self._formats.senml.state(),
             "names": self._names.state(),
             "states": self._states.state(),
-            "words": self.words,
+            "words": sorted(self.words),
             "check": self._check.state(),
             "packets": self._packets.state() if self._packets else {},
             "stamps": self._stamps.state(),
