@@ -13,6 +13,7 @@ from agent.records import Records
 LOUD = 5.0
 """A tick's residuals count in full up to this size. Past it, the loudest would drown the first."""
 _TICKS, _MOST_SOURCES = 40, 60
+_CHANCE = 6.0  # unrest that normal residuals reach within those ticks, and that dates nothing
 
 
 def onset(channel: Channel, context: Context) -> int:
@@ -26,7 +27,9 @@ def onset(channel: Channel, context: Context) -> int:
         return int(times[-max(int(np.append(alike, False).argmin()), 1)])
     if symptom == Symptom.LINK:
         return int(times[-1 - int(_relinking(channel, findings, context).argmax())])
-    return int(times[-1 - int(unrest(findings[:_TICKS]).max(axis=1).argmax())])
+    evidence = unrest(findings[:_TICKS]).max(axis=1)
+    telling = symptom == Symptom.RESIDUAL or evidence.max() > _CHANCE
+    return int(times[-1 - int(evidence.argmax()) * telling])
 
 
 def has_stepped(role: Role, group: str, began: int, context: Context) -> bool:

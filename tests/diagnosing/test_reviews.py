@@ -1,4 +1,7 @@
-"""When an open incident's suspects are ranked again."""
+"""When an incident began, and when its suspects are ranked again."""
+
+import numpy as np
+import pytest
 
 from agent import api
 from tests.scanning.frames import later, plant
@@ -13,3 +16,14 @@ def test_a_channel_that_joins_late_is_a_suspect_within_a_few_ticks():
     assert scores["incident"].iloc[100:].nunique() == 1
     assert "not_hot" not in scores["suspects"].iloc[329]
     assert "not_hot" in scores["suspects"].iloc[340]
+
+
+@pytest.mark.parametrize("row", [100, 170, 240])
+def test_a_breached_limit_is_not_dated_by_the_noise_before_it(row):
+    normal, rows, random = plant(1000), later(300), np.random.default_rng(0)
+    for table in (normal, rows):
+        table["load"] = random.uniform(size=len(table))
+    rows.iloc[row, -1] = 1.001
+    model = api.fit(normal, channels=[{"match": "load", "high": 1}])
+    (incident,) = api.scan(rows, model).incidents
+    assert incident["onset"] == f"{rows.index[row]:%Y-%m-%dT%H:%M:%SZ}"
