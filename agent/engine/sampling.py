@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from agent.blocks import DAY, Block, newest
+from agent.blocks import Block, newest
 from agent.config.detection import Detection
-from agent.engine.schedule import MATURE_TICKS
+from agent.engine.schedule import MATURE_TICKS, MEMORY
 from agent.storage import stretches
 from agent.storage.history import History, Learnable
 from agent.storage.stretches import LATEST, Budget
@@ -13,7 +13,6 @@ Sample = Mapping[str, Sequence[Block]]
 """Per group, stretches of normal data."""
 
 _MOST = Budget(ticks=200_000, values=20_000_000)
-_MEMORY = 28 * DAY
 
 
 def draw(
@@ -55,7 +54,7 @@ def _since(settings: Detection, history: History, group: str, latest: Block) -> 
     if limit and limit.timed:
         span, ticks = limit.amount, settings.warmup.ticks(latest.step)
     else:
-        span, ticks = _MEMORY, limit.amount if limit else MATURE_TICKS
+        span, ticks = MEMORY, limit.amount if limit else MATURE_TICKS
     return min(end - span, history.reach(group, LATEST, -ticks))
 
 

@@ -4,11 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from agent.blocks import SECOND, Ints, State
+from agent.blocks import DAY, SECOND, Ints, State
 from agent.config.detection import Detection
 from agent.engine.scope import NEVER
 
 MATURE_TICKS = 20_000  # a model of this many gains little from half as many again
+MEMORY = 28 * DAY  # how far back the history reaches, unless that is configured
 
 
 class Schedule:
@@ -36,10 +37,12 @@ class Schedule:
     @property
     def novel(self) -> list[str] | None:
         """The channels that a training now should learn. None: all of them."""
-        ample = self._rows > max(2 * self._fresh, MATURE_TICKS)
-        return (
-            self._unlearnt if ample and "retrain" not in self._settings.model_fields_set else None
-        )
+        if not self._rows or "retrain" in self._settings.model_fields_set:
+            return None
+        # On a large or fast site, the rows were a sample of many more.
+        history = min(self._seen - self._fresh, MEMORY // self._step)
+        covered = self._rows if self._settings.history else max(self._rows, history)
+        return self._unlearnt if covered > max(2 * self._fresh, MATURE_TICKS) else None
 
     @property
     def progress(self) -> float:

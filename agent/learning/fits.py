@@ -44,7 +44,7 @@ class Fit:
         owners = self.equations["target"]
         sizes = self.equations["stop"] - self.equations["start"]
         return type(self)(
-            targets,
+            targets.copy(),
             packed(taken(self.equations, owners)),
             taken(self.terms, np.repeat(owners, sizes)),
             {name: taken(part, self._owners(name)) for name, part in self.calibrations.items()},

@@ -68,7 +68,9 @@ def train(
             if not len(own):
                 continue
             read = places(kept[group].foreign if group in kept else (), table.columns)
-            start = warm_start(kept[group], table, own, novel[group]) if group in novel else None
+            start = None
+            if group in novel:
+                start = warm_start(kept[group], table, own, settings.lags, novel[group])
             try:
                 model = _learn(
                     table, own, partial(screen.candidates, read=read), start, settings, spread

@@ -37,15 +37,17 @@ class WarmStart:
 
 
 def warm_start(
-    previous: GroupModel, table: Table, own: Ints, novel: Collection[str]
+    previous: GroupModel, table: Table, own: Ints, lags: int, novel: Collection[str]
 ) -> WarmStart | None:
-    """None if the group's channels or step are no longer those of `previous`.
+    """None if the group's channels, step or lags are no longer those of `previous`.
 
     Stale are the `novel` channels, those whose role, range or conditions have changed, and those
     that read a channel whose role or range has.
     """
     old, number = previous.mechanisms, places(previous.mechanisms.columns, table.columns)
-    alike = old.step == table.step and np.array_equal(number[: previous.own], own)
+    alike = (old.step, old.lags) == (table.step, lags) and np.array_equal(
+        number[: previous.own], own
+    )
     if not alike or (number < 0).any():
         return None
     scales = table.scales.copy()

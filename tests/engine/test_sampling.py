@@ -72,6 +72,15 @@ def test_a_full_history_is_retrained_daily_if_the_day_held_news(settings, novel,
     assert schedule.novel == (None if settings else novel)
 
 
+@pytest.mark.parametrize(("settings", "novel"), [({}, ["a"]), ({"history": 5000}, None)])
+def test_a_small_sample_of_a_long_history_is_a_long_history(settings, novel):
+    schedule, times = Schedule(Detection(**settings)), np.arange(21 * 1440) * MINUTE
+    schedule.advance(times[:-1440], MINUTE)
+    schedule.trained(5000)
+    schedule.advance(times[-1440:], MINUTE, novel=["a"])
+    assert schedule.novel == novel
+
+
 def test_rounds_of_novel_channels_do_not_put_off_the_training_of_all():
     schedule, rounds = Schedule(Detection()), []
     schedule.trained(24_000)

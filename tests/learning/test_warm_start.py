@@ -72,6 +72,15 @@ def test_nothing_is_kept_of_a_model_that_lacks_a_detectors_calibration():
     assert [learnt(new, name)[-1] for name in "abc"] == [3 * ROWS] * 3
 
 
+def test_a_joint_detector_is_calibrated_on_its_own_group():
+    history, settings = chains(ROWS), Detection(detectors=("forecast", "ggm-c"))
+    history["first"] = history.pop("two")
+    old = train(history, settings)
+    new = train(history, settings, previous=old, novel={"one": ["b"], "first": []})
+    before, after = (m.groups["one"].calibrations["ggm-c"]["records"] for m in (old, new))
+    assert np.array_equal(before["thresholds"], after["thresholds"])
+
+
 def test_a_group_with_a_new_channel_is_learnt_whole():
     history = chains(3 * ROWS)
     old = train(
