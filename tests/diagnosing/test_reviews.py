@@ -18,12 +18,11 @@ def test_a_channel_that_joins_late_is_a_suspect_within_a_few_ticks():
     assert "not_hot" in scores["suspects"].iloc[340]
 
 
-@pytest.mark.parametrize("row", [100, 170, 240])
-def test_a_breached_limit_is_not_dated_by_the_noise_before_it(row):
-    normal, rows, random = plant(1000), later(300), np.random.default_rng(0)
+@pytest.mark.parametrize("limit", [-30, 0, 30, 60])
+def test_a_breached_limit_is_not_dated_by_the_noise_before_it(limit):
+    normal, rows, random = plant(2000), later(200), np.random.default_rng(0)
     for table in (normal, rows):
-        table["load"] = random.uniform(size=len(table))
-    rows.iloc[row, -1] = 1.001
-    model = api.fit(normal, channels=[{"match": "load", "high": 1}])
+        table["load"] = -100 * np.cos(np.arange(len(table)) / 60) + random.normal(size=len(table))
+    model = api.fit(normal, channels=[{"match": "load", "high": limit}])
     (incident,) = api.scan(rows, model).incidents
-    assert incident["onset"] == f"{rows.index[row]:%Y-%m-%dT%H:%M:%SZ}"
+    assert incident["onset"] == f"{(rows['load'] > limit).idxmax():%Y-%m-%dT%H:%M:%SZ}"
