@@ -13,7 +13,7 @@ from agent.engine.trainer import Reference
 from agent.incidents.events import Json
 from agent.models.site import SiteModel
 from agent.storage.history import History
-from agent.storage.stretches import LATEST
+from agent.storage.stretches import EARLIEST, LATEST
 
 RUN_IN = 1000  # ticks read before a span, for the filters, and after it, to see a fault end
 _TICKS_AT_ONCE = 2000
@@ -36,6 +36,7 @@ class Finding:
     until: int  # its last alarm
     end: int = LATEST  # when it closed, or else the scan stopped short of the newest tick
     is_late: bool = False  # it began in back-filled ticks, not in those round them
+    late_until: int = EARLIEST  # its last alarm in those
     events: list[Json] = field(default_factory=list)
     exhibit: Json | None = None
 
@@ -54,19 +55,21 @@ def rescan(
                 finding.events.append(event.to_json())
                 finding.onset = event.onset
                 finding.end = event.at if event.state == "closed" else stop
-                finding.is_late = any(
-                    span.first <= time <= span.last
-                    for span in spans
-                    for time in (event.onset, event.opened_at)
-                )
+                finding.is_late = _within(spans, event.onset) or _within(spans, event.opened_at)
             for id, exhibit in turn.outcome.exhibits.items():
                 found[id].exhibit = exhibit.to_json()
             times = np.unique(np.concatenate([block.times for block in blocks.values()]))
             for time, verdict in zip(times.tolist(), turn.outcome.verdicts, strict=True):
                 if verdict.alarm and verdict.incident in found:
                     found[verdict.incident].until = time
+                    if _within(spans, time):
+                        found[verdict.incident].late_until = time
         findings += found.values()
     return findings
+
+
+def _within(spans: Sequence[LateSpan], time: int) -> bool:
+    return any(span.first <= time <= span.last for span in spans)
 
 
 def _windows(history: History, spans: Sequence[LateSpan]) -> list[list[int]]:

@@ -10,6 +10,7 @@ from agent.errors import InputError
 from agent.incidents.events import Action, Json, iso
 from agent.spelling import nanoseconds
 from agent.storage.incidents import IncidentStore
+from agent.storage.stretches import EARLIEST, LATEST
 
 _MOST_REMEMBERED = 2000
 _PROOF_TICKS = 300  # live, without the fault, that close one which ran to the end of the back-fill
@@ -59,7 +60,8 @@ class Reconciler:
         stored = self._store.incidents(_MOST_REMEMBERED) if findings else []
         known = [event["id"] for event in stored if ours(event["id"])]
         latest = {event["id"]: event for event in (*stored, *self.events)}
-        for finding in findings:
+        # A scan that begins within an intermittent fault may split it. Its new part comes first.
+        for finding in sorted(findings, key=lambda f: f.late_until == EARLIEST and not f.is_late):
             same = (id for id in reversed(known) if self._is_same(finding, latest[id]))
             if (id := next(same, None)) is not None:
                 known.remove(id)
@@ -140,6 +142,8 @@ class Reconciler:
         """More of a known fault has come. Of a live incident, only the onset can change."""
         id, found = known["id"], finding.events[-1]
         owned = id.split("-")[1].startswith("b") and id not in self._aliases.values()
+        if owned and finding.late_until > self.extents.get(id, (0, LATEST))[1]:
+            known = self._resume(known, finding)
         changes = {"onset": found["onset"]} if finding.is_late else {}
         # A scan that began after the onset has seen less than the one before it.
         if owned and (finding.onset <= nanoseconds(known["onset"]) or id in self.unfinished):
@@ -151,6 +155,21 @@ class Reconciler:
             self._tell(known, changes | {"event": "closed" if closed else "updated"})
         if finding.is_late or id in self.extents:
             self._note(id, finding, owned=owned and id in self.unfinished)
+
+    def _resume(self, known: Json, finding: Finding) -> Json:
+        """Its alarms go on in later back-fill. That opens it again, if they follow its close."""
+        id, dismissed = known["id"], (known.get("answer") or {}).get("verdict") == "false alarm"
+        if id in self.unfinished:
+            self.unfinished[id] = 0
+        elif not dismissed and finding.late_until > nanoseconds(
+            known.get("closed_at") or known["at"]
+        ):
+            *_, active = (event for event in finding.events if event["state"] != "closed")
+            again = active | {key: known[key] for key in _KEPT}
+            known = {key: value for key, value in known.items() if key != "closed_at"}
+            self._tell(known, again | {"event": "updated", "at": iso(finding.late_until)})
+            self.unfinished[id], known = 0, self.events[-1]
+        return known
 
     def _note(self, id: str, finding: Finding, *, owned: bool) -> None:
         first, last = self.extents.get(id, (finding.onset, finding.until))

@@ -190,3 +190,27 @@ def test_lightsail_2_in_order_of_arrival_loses_no_beacon_and_accounts_for_the_re
     rows = {cause: count // 6 for cause, count in status["drops"].items()}
     assert status["samples"] // 6 == 5550 + rows["clock not set, arrival time used"]
     assert status["samples"] // 6 + rows["older than what is kept"] + rows["repeated"] == len(table)
+
+
+def test_a_fault_that_comes_and_goes_over_many_dumps_is_in_an_incident_each_time(start):
+    plant, agent = start()
+    for _ in range(7):
+        before, stored = plant.run(120), recording(plant, 40, (20, "c3"), 100)
+        agent.play(plant.messages(pd.concat([before, plant.run(10)])))
+        dump(agent, plant.messages(stored))
+        last = incidents(agent)[-1]
+        assert last["state"] == "active" or pd.Timestamp(last["at"]) > stored.index[40]
+    assert set(culprits(incidents(agent))) == {"c3"}
+
+
+def test_later_back_fill_reopens_an_intermittent_fault_that_live_ticks_have_closed(start):
+    plant, agent = start()
+    rows = recording(plant, 100, (20, "c3"), 220, (20, "c3"), 450, (20, "c3"), 50)
+    agent.play(plant.messages(pd.concat([rows[:50], rows[390:400]])))
+    dump(agent, plant.messages(rows[50:390]))
+    agent.play(plant.messages(pd.concat([rows[400:770], rows[870:]])))
+    assert [incident["state"] for incident in incidents(agent)] == ["closed", "closed"]
+    dump(agent, plant.messages(rows[770:870]))
+    last = incidents(agent)[-1]
+    assert (last["state"], last["event"], culprits([last])) == ("active", "updated", ["c3"])
+    assert row_of(rows, last["at"]) > 810
