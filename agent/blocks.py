@@ -1,6 +1,6 @@
 """The shapes that every stage shares. Times are nanoseconds since 1970, UTC."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -48,16 +48,19 @@ class Block:
         """The values of `names` in that order, NaN for a name that this block lacks."""
         if names == self.channels:
             return self.values
-        source = _places(names, self.channels)
+        source = _cached_places(names, self.channels)
         picked = np.full((len(self), len(names)), np.nan)
         picked[:, source >= 0] = self.values[:, source[source >= 0]]
         return picked
 
 
-@lru_cache(256)
-def _places(names: tuple[str, ...], among: tuple[str, ...]) -> Ints:
-    place = {name: i for i, name in enumerate(among)}
-    return np.array([place.get(name, -1) for name in names], np.int64)
+def places(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
+    """Where each of `wanted` is in `among`, or -1."""
+    place = {key: i for i, key in enumerate(among)}
+    return np.array([place.get(key, -1) for key in wanted], np.int64)
+
+
+_cached_places = lru_cache(256)(places)
 
 
 def as_of(source: Block, names: tuple[str, ...], times: Ints, step: int) -> Floats:

@@ -1,6 +1,5 @@
 """Arrays of named fields, one record per channel, which kernels read as `record.field`."""
 
-from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,12 +76,6 @@ def _fill(records: Records, fields: State) -> None:
             stored = np.asarray(fields[name])
             shared = tuple(map(slice, map(min, stored.shape, records[name].shape)))
             records[name][shared] = stored[shared]
-
-
-def places(wanted: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
-    """Where each of `wanted` is in `among`, or -1."""
-    place = {key: i for i, key in enumerate(among)}
-    return np.array([place.get(key, -1) for key in wanted], np.int64)
 
 
 def rearranged(records: Records, order: Ints, blank: Records | None = None) -> Records:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from agent.blocks import Channel, Floats, State
+from agent.blocks import Channel, Floats, State, places
 from agent.config.detection import Detection
 from agent.detecting.chart_kernel import CHART
 from agent.detecting.chart_limits import LIMITS
@@ -14,7 +14,7 @@ from agent.detecting.charts import ControlCharts
 from agent.models.mechanisms import Mechanisms
 from agent.models.predictor import Predictor
 from agent.models.signals import Signals
-from agent.records import Records, from_state, places, to_state
+from agent.records import Records, from_state, to_state
 
 _MOST_BASELINES = 8
 

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from agent.blocks import Block, Channel, Flags, Floats, Ints, State
+from agent.blocks import Block, Channel, Flags, Floats, Ints, State, places
 from agent.config.detection import Detection
 from agent.config.groups import Maintenance
 from agent.config.knowledge import facts_of_each
@@ -32,7 +32,7 @@ from agent.models.signals import (
     skipped_steps,
 )
 from agent.models.site import GroupModel
-from agent.records import Recent, Records, opaque, places
+from agent.records import Recent, Records, opaque
 from agent.spelling import moment
 
 _RECENT_TICKS = 300

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agent.blocks import Channel, Ints, State
+from agent.blocks import Channel, Ints, State, places
 from agent.detecting.evidence import NOTHING, Evidence
-from agent.records import Recent, Records, opaque, places
+from agent.records import Recent, Records, opaque
 
 # A link's change shows only over hundreds of ticks. But the buffer is stored with every event.
 _MOST_TICKS, _FEWEST_TICKS, _MOST_FINDINGS = 512, 96, 40_000

@@ -173,9 +173,8 @@ def _doubt_modes(row: Records, sizes: Singles, modes: Ints) -> None:
     known = ~np.isnan(sizes)
     sizes, modes = sizes[known].clip(-5, 5), modes[known]
     overall = static_doubt(row["memory"], max(len(sizes), 1))
-    for mode in range(modes.max(initial=-1) + 1):
-        if not len(own := sizes[modes == mode]):
-            continue
+    for mode in np.flatnonzero(np.bincount(modes)).tolist():
+        own = sizes[modes == mode]
         factor = max(static_doubt(memory(own), len(own)) / overall, 1)
         row["variance"][mode] *= factor**2
         row["typical"][mode] *= factor**2

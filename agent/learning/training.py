@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from agent.blocks import Block, Flags, Ints, State
+from agent.blocks import Block, Flags, Ints, State, places
 from agent.config.detection import Detection
 from agent.config.knowledge import matches
 from agent.detecting.calibration import ticks_per_false_alarm
@@ -23,7 +23,7 @@ from agent.models.mechanisms import UNCONDITIONAL, Mechanisms
 from agent.models.predictor import Predictor
 from agent.models.roles import INPUTS, Role
 from agent.models.site import GroupModel, SiteModel
-from agent.records import places, to_state
+from agent.records import to_state
 
 FEWEST_TICKS = 50
 _TARGETS_PER_JOB = 16

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agent.blocks import Flags, Floats, Ints
+from agent.blocks import Flags, Floats, Ints, places
 from agent.detecting.registry import DETECTORS
 from agent.learning.fits import Fit
 from agent.learning.table import Table
 from agent.models.roles import Role
 from agent.models.site import GroupModel
 from agent.models.situations import BEYOND
-from agent.records import Records, from_state, places
+from agent.records import Records, from_state
 
 
 @dataclass(frozen=True)

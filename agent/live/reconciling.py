@@ -159,11 +159,10 @@ class Reconciler:
     def _resume(self, known: Json, finding: Finding) -> Json:
         """Its alarms go on in later back-fill. That opens it again, if they follow its close."""
         id, dismissed = known["id"], (known.get("answer") or {}).get("verdict") == "false alarm"
+        closed_at = nanoseconds(known.get("closed_at") or known["at"])
         if id in self.unfinished:
             self.unfinished[id] = 0
-        elif not dismissed and finding.late_until > nanoseconds(
-            known.get("closed_at") or known["at"]
-        ):
+        elif not dismissed and finding.late_until > closed_at:
             *_, active = (event for event in finding.events if event["state"] != "closed")
             again = active | {key: known[key] for key in _KEPT}
             known = {key: value for key, value in known.items() if key != "closed_at"}

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from agent.blocks import DAY, Ints, Singles, State
+from agent.blocks import DAY, Ints, Singles, State, places
 from agent.compiled import inlined, kernel
 from agent.models.mechanisms import Form, Mechanisms
 from agent.models.signals import Signals
 from agent.models.situations import SITUATION, situate, situated_columns
 from agent.models.spread import commands_of, fill_spreads
 from agent.models.taps import OWN, TAP, Taps, advance
-from agent.records import Records, from_state, layout, places, to_state
+from agent.records import Records, from_state, layout, to_state
 
 # All in standard units.
 RESIDUAL = layout(
