@@ -20,7 +20,7 @@ from agent.engine.rescan import Finding
 from agent.engine.trainer import Attempt, Request
 from agent.errors import InputError
 from agent.incidents.events import Json
-from agent.learning import screening
+from agent.learning.fitting import fit
 from agent.live import jobs
 from agent.live.asset import Rescan
 from agent.live.view import Period
@@ -85,8 +85,7 @@ class CoordinatorActor:
     ) -> Iterator[Any]:
         """Two jobs for each worker keep them all busy, and bound the memory."""
         flight: deque[tuple[Any, Any]] = deque()
-        screens = getattr(function, "__module__", None) == screening.__name__
-        task = train_block.options(name="screen inputs" if screens else "fit channels")
+        task = train_block.options(name="fit channels" if function is fit else "screen inputs")
         for job in work:
             flight.append((task.remote(function, Copy(job)), job))
             if len(flight) > 2 * workers:

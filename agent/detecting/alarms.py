@@ -103,7 +103,7 @@ def _update(
     for t in range(len(findings)):
         for c in range(len(channels)):
             channel, finding = channels[c], findings[t, c]
-            judged, unchanged = False, not former[t, c] >= 1.0
+            judged, unchanged, dead = False, not former[t, c] >= 1.0, False
             score, aside, strongest, near = 0.0, 0.0, 0, False
             eased = 1.0 + min(_EASING * channel.relapses, _MOST_EASING) * (channel.calm < _LAPSE)
             for d in range(len(symptoms)):
@@ -117,6 +117,7 @@ def _update(
                 if count.excused:
                     count.excused = count.showing
                     unchanged &= not size >= 1.0
+                    dead |= size >= 1.0 and symptoms[d] >= Symptom.STUCK.value
                     continue
                 if channel.relearning and symptoms[d] == Symptom.LINK.value:
                     continue  # a rebased channel's links are known to differ
@@ -131,7 +132,8 @@ def _update(
                 cleared = unchanged and not former[t, c] >= CLEARING
                 channel.restored = channel.restored + telling if cleared else 0
                 channel.streak = channel.streak + 1 if score >= 1.0 and not unchanged else 0
-                if channel.streak < _STANDING_DELAY:
+                # A sensor that is known to be dead misses every move of its inputs.
+                if dead or channel.streak < _STANDING_DELAY:
                     score = min(score, 0.99)
             if score >= 1.0:
                 channel.relapses += channel.calm > 0 and channel.age > 0

@@ -19,7 +19,7 @@ class Symptom(IntEnum):
     SEASON = 3
     LINK = 4  # it follows another channel otherwise than it did
     STATE = 5  # it is in a state that it should not be in
-    STUCK = 6
+    STUCK = 6  # from here on, its sensor is dead
     SILENT = 7
     LOOP = 8
 
@@ -35,7 +35,7 @@ FINDING = layout(
     mode="i1",  # among its own
     familiar="?",  # the history has seen this mode, and its commands at these values
     steady="?",  # and no transient has widened its spread
-    unlearnt="?",  # it has been rebased, or has a value but is not in the model
+    unlearnt="?",  # a training would now give it a better mechanism, or its first
     standing="?",  # it has been rebased, and its old behaviour has not returned
     unproven="?",  # since its last alarm it has not been seen healthy in the same conditions
 )
@@ -59,9 +59,7 @@ class Evidence:
     @property
     def novel(self) -> list[str]:
         """The channels whose ticks the model may have something to learn from."""
-        found = self.findings
-        novel = found["unlearnt"] | ~found["familiar"] | (found["score"] >= 1)
-        return list(compress(self.channels, novel.any(axis=0)))
+        return list(compress(self.channels, self.findings["unlearnt"].any(axis=0)))
 
     def __len__(self) -> int:
         return len(self.times)

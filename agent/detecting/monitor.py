@@ -221,7 +221,9 @@ class Monitor:
             for name in ("mode", "familiar", "steady"):
                 findings[name][:, modelled] = situations[name][:, modelled]
             new = slice(self._model.own, None)
-            findings["unlearnt"] = self._alarms.channels["relearning"] > 0
+            # A rebased channel's model would be rebased again, until its relearning time is over.
+            until, strange = self._alarms.channels["relearning"], ~findings["familiar"]
+            findings["unlearnt"] = np.where(until, until <= block.times[:, None], strange)
             findings["unlearnt"][:, new] = ~np.isnan(findings["value"][:, new])
         former = self._baselines.score(signals, self._columns, self._channels)
         if suppressed:

@@ -57,6 +57,7 @@ class Outcome:
     events: list[Event] = field(default_factory=list)
     exhibits: dict[str, Exhibit] = field(default_factory=dict)  # by incident
     accepted: list[Channel] = field(default_factory=list)  # for their monitors to take as normal
+    novel: list[Channel] = field(default_factory=list)  # their alarms were on ticks to be learnt
     verdicts: list[Verdict] = field(default_factory=list)  # one for each time in the evidence
 
 
@@ -186,7 +187,10 @@ class Diagnosis:
             if size:
                 incident.scored(size, time)
             if shared := groups.keys() & incident.latest.keys():
+                active = incident.stage == "active"
                 event = self._follow(case, {g: groups[g] for g in shared}, time, timeline)
+                if active and incident.stage != "active":
+                    outcome.novel.extend(self._ended(incident))
                 others = (other.incident for other in self._cases.values() if other is not case)
                 if event := screened(incident, event, others, time):
                     outcome.events.append(event)
@@ -276,10 +280,13 @@ class Diagnosis:
             event = case.review("updated", time, context)
         return event
 
+    def _ended(self, incident: Incident) -> Collection[Channel]:
+        """Keep its ticks from training. Returns its channels if some are to be learnt after all."""
+        spans = list(spans_of([incident], self._context, ended=True))
+        self._spans = [*self._spans, *spans][-_MOST_SPANS:]
+        return () if any(span.first == incident.onset for span in spans) else incident.alarms
+
     def _move(self, incident: Incident, trigger: Trigger) -> Happening:
-        if incident.stage == "active" and trigger in ("lasted", "cleared"):
-            self._spans += spans_of([incident], self._context, ended=True)
-            del self._spans[:-_MOST_SPANS]
         if trigger == "cleared":
             telling = {next(iter(incident.alarms)), *incident.origins}
             self._cleared |= {c: incident.alarms[c] for c in telling & incident.alarms.keys()}

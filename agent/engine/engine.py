@@ -213,8 +213,6 @@ class Engine:
             self._flow.dispatch(now)
 
     def _diagnose(self, evidence: list[Evidence], version: int, turn: Turn) -> None:
-        for part in evidence:
-            self._retraining.advance(part.group, part.times, part.step, novel=part.novel)
         self._matching.check(evidence, self._models.get(version))
         turn.evidence += evidence
         if (outcome := self._stage.take(evidence, version)) is None:
@@ -222,6 +220,9 @@ class Engine:
             self.drops["ticks not diagnosed"] += sum(map(len, evidence))
         else:
             extend(turn.outcome, outcome)
+        for part in evidence:
+            alarmed = [name for group, name in turn.outcome.novel if group == part.group]
+            self._retraining.advance(part.group, part.times, part.step, novel=part.novel + alarmed)
 
     def _request(self, withheld: Sequence[tuple[int, int]], normal: Collection[str]) -> Request:
         self._history.flush()

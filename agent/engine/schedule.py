@@ -17,7 +17,7 @@ class Schedule:
 
     A model with a short history is also renewed each time that half as many rows again have come.
     Unless `retrain` was given, one with a long history learns only its novel channels until that
-    history has grown so, and sits out the rounds without any.
+    history has doubled, and sits out the rounds without any.
     """
 
     def __init__(self, settings: Detection) -> None:
@@ -42,7 +42,7 @@ class Schedule:
         # On a large or fast site, the rows were a sample of many more.
         history = min(self._seen - self._fresh, MEMORY // self._step)
         covered = self._rows if self._settings.history else max(self._rows, history)
-        return self._unlearnt if covered > max(2 * self._fresh, MATURE_TICKS) else None
+        return self._unlearnt if covered > max(self._fresh, MATURE_TICKS) else None
 
     @property
     def progress(self) -> float:

@@ -14,7 +14,7 @@ from agent.engine.scope import Scope
 from agent.engine.threads import threaded
 from agent.errors import InputError
 from agent.incidents.policy import Exclusions
-from agent.learning.screening import Spread
+from agent.learning.spreading import Spread
 from agent.learning.training import train
 from agent.models.site import SiteModel
 from agent.storage.history import History, MemoryHistory

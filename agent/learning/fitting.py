@@ -9,10 +9,11 @@ from agent.blocks import SECOND, Flags, Ints
 from agent.config.detection import Detection
 from agent.detecting.detector import Frame
 from agent.detecting.registry import chosen
+from agent.learning.design import Cells, Term
 from agent.learning.fits import Fit
 from agent.learning.holdout import Candidate, cross_validate
 from agent.learning.regression import FOLDS, propose
-from agent.learning.selection import Rows, Term, choose_dynamic, choose_static
+from agent.learning.selection import Rows, choose_dynamic, choose_static
 from agent.learning.table import Table
 from agent.models.mechanisms import (
     EQUATION,
@@ -42,6 +43,7 @@ class Job:
     """It holds all that it needs, so it can be done on any node."""
 
     table: Table  # the targets, then the other channels that they may read
+    numbers: Ints  # of those columns in the site's table
     candidates: Flags  # (targets, columns)
     required: Flags  # those among them that an engineer has said are parents
     choices: int  # channels that the candidates were picked from
@@ -59,7 +61,7 @@ def filters_for(table: Table) -> tuple[int, ...]:
 
 
 def fit(job: Job) -> Fit:
-    """Its columns are numbered as in the job's table."""
+    """Its columns are numbered as in the site's table."""
     table, signals = job.table, job.table.signals()
     bare = Mechanisms(
         table.step, job.settings.lags, job.filters, table.columns, table.scales,
@@ -80,7 +82,9 @@ def fit(job: Job) -> Fit:
         detector.rearrange(np.full(len(own), -1))
         if (records := detector.calibrate(history)) is not None:
             calibrations[detector.name] = records
-    return Fit(own, mechanisms.equations, mechanisms.terms, calibrations)
+    found = Fit(own, mechanisms.equations, mechanisms.terms, calibrations)
+    found.renumber(job.numbers)
+    return found
 
 
 def _sampled_ticks(table: Table, lags: int) -> Ints:
@@ -120,11 +124,12 @@ def _candidates(
         own_taps, own_doubts = (a if seen.all() else a.compress(seen, 2) for a in (taps, doubts))
         commands, floor = np.setdiff1d(bare.conditions["commands"][c], -1), _floor(scales[c])
         moved = (taps[0, commands] - taps[lags:, commands]) ** 2 + doubts[lags:, commands] ** 2
+        modes = situations["mode"][seen, c].astype(np.int64)
         rows = Rows(
-            c, own_taps, own_doubts, scales["low"],
-            situations["mode"][seen, c].astype(np.int64), gates(bare.conditions["levels"][c]),
+            c, own_taps, own_doubts, scales["low"], modes, gates(bare.conditions["levels"][c]),
             moved.sum(axis=1)[: len(taps) if len(commands) else 0, seen],
-            np.searchsorted(ticks[seen], folds), floor, job.choices * (lags + 1), frozenset(),
+            Cells(modes, np.searchsorted(ticks[seen], folds)), floor, job.choices * (lags + 1),
+            frozenset(),
         )  # fmt: skip
         required = np.flatnonzero(job.required[c] & job.candidates[c]).tolist()
         for form in Form:

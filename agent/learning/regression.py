@@ -55,29 +55,15 @@ def propose(design: Singles, depth: int, targets: Ints, allowed: Flags, solver: 
 
 
 class Regression:
-    """Weighted least squares on the subset of `inputs` (k, rows) that the extended BIC chooses.
+    """Least squares on the subset of inputs that the extended BIC chooses.
 
-    `folds` are the first rows of stretches of time. The rows count as `independent` ones, and
-    input i costs `surcharge[i]` more than the BIC asks; at `FORCED` it is always in.
+    `grams` has each fold's Gram matrix of an intercept, the inputs and the target. The rows count
+    as `independent` ones. Input i costs `surcharge[i]` beyond the BIC; at `FORCED` it is always in.
     """
 
-    def __init__(
-        self,
-        inputs: Singles,
-        target: Singles,
-        weights: Floats,
-        folds: Ints,
-        surcharge: Floats,
-        independent: float,
-    ) -> None:
-        roots, self._grams = np.sqrt(weights / weights.mean()), []
-        for rows in map(slice, folds, [*folds[1:], None]):
-            table = np.empty((len(inputs) + 2, len(target[rows])))
-            table[0], table[1:-1], table[-1] = 1, inputs[:, rows], target[rows]
-            table *= roots[rows]
-            self._grams.append(table @ table.T)
-        self._whole = np.sum(self._grams, axis=0)
-        self._surcharge, self._share = surcharge, independent / len(target)
+    def __init__(self, grams: Floats, surcharge: Floats, independent: float) -> None:
+        self._grams, self._whole = grams, grams.sum(axis=0)
+        self._surcharge, self._share = surcharge, independent / self._whole[0, 0]
         self.coefficients = self._chosen(self._whole)
         """The intercept, then each input's."""
 

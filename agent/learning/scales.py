@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.blocks import DAY, Floats, Ints
+from agent.blocks import DAY, Floats, Ints, Singles
 from agent.models.mechanisms import SCALE
 from agent.models.roles import Role
 from agent.models.signals import Conditioner
@@ -22,15 +22,16 @@ _GLITCH = 50
 @dataclass(frozen=True)
 class Profile:
     scale: Records
-    held: Floats  # its latest value at each tick, in standard units
+    raw: Floats  # without markers and glitches
+    held: Singles  # its latest value at each tick, in standard units
     markers: tuple[float, ...]
 
 
 def profile(times: Ints, skipped: Ints, raw: Floats, told: str | None) -> Profile:
-    """`told` is the role that the user gave it. Markers and glitches are dropped from `raw`."""
+    """`told` is the role that the user gave it."""
     plain = Conditioner(1)
     samples = plain.condition(times, skipped, raw[:, None]).samples[:, 0]
-    raw[samples["age"] > 0] = np.nan
+    raw = np.where(samples["age"] > 0, np.nan, raw)
     fresh = ~np.isnan(raw)
     known = raw[fresh]
     jumps = np.abs(np.diff(known)) > 180
@@ -56,7 +57,7 @@ def profile(times: Ints, skipped: Ints, raw: Floats, told: str | None) -> Profil
     scale = _scale(times, held, samples["age"] == 0, role, bool(told))
     scale["linear"] = linear
     standard = (held - scale["centre"]) / (scale["spread"] or np.inf)
-    return Profile(scale, standard, tuple(plain.markers().values()))
+    return Profile(scale, raw, standard.astype(np.float32), tuple(plain.markers().values()))
 
 
 def _are_words(known: Floats) -> bool:
@@ -75,7 +76,7 @@ def _counts(known: Floats) -> bool:
 
 def _usual_range(values: Floats) -> Floats:
     tail = int((1 - _USUAL_SHARE) / 2 * len(values))
-    return np.partition(values, [tail, len(values) - 1 - tail])[[tail, -1 - tail]]
+    return np.sort(values)[[tail, -1 - tail]]  # vectorised, and so quicker than a partition
 
 
 def _scale(times: Ints, held: Floats, fresh: Records, role: Role, told: bool) -> Records:

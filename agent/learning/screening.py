@@ -9,18 +9,15 @@ the square of a huge site, a group tries its own channels, those that its last m
 bounded draw of the rest, which is another at each training.
 """
 
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from agent.blocks import Floats, Ints, Singles
+from agent.learning.spreading import Spread, column_blocks, for_several
 from agent.learning.table import Table
-
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-"""Like `map`, and free to run the calls elsewhere."""
 
 CANDIDATES = 12
 UNSCREENED_COLUMNS = 100
@@ -42,16 +39,15 @@ class _Pairing:
 class Screen:
     """Serves all the groups that share the clock of `table`."""
 
-    def __init__(self, table: Table, lags: int) -> None:
-        self._lags, self._sources = lags, np.flatnonzero(table.readable)
+    def __init__(self, table: Table, lags: int, spread: Spread = map) -> None:
+        self._lags, self._spread, self._sources = lags, spread, np.flatnonzero(table.readable)
         self._draws = np.random.default_rng(abs(int(table.times[-1])))
         if len(self._sources) > UNSCREENED_COLUMNS:
-            shape = len(table.columns), min(len(table.times) - lags, _MOST_TICKS)
-            self._levels, self._innovations = np.zeros((2, *shape), np.float32)
-            for c in range(len(table.columns)):
-                self._levels[c], self._innovations[c] = _whitened(table.select(np.array([c])), lags)
+            blocks = column_blocks(*table.values.shape)
+            parts = for_several(spread, blocks)(partial(_whitened, lags), map(table.select, blocks))
+            self._levels, self._innovations = np.concatenate(list(parts), axis=1)
 
-    def candidates(self, targets: Ints, read: Ints, spread: Spread) -> Ints:
+    def candidates(self, targets: Ints, read: Ints) -> Ints:
         """(targets, candidates): columns of the table. On a small site, all that can be read.
 
         `read` are the columns of the targets' last model.
@@ -72,8 +68,7 @@ class Screen:
             _Pairing(innovations[targets[share]], innovations[block], levels[block], self._lags)
             for share, block in pairings
         )
-        # A single job runs locally.
-        results = spread(_correlate, jobs) if len(pairings) > 1 else map(_correlate, jobs)
+        results = for_several(self._spread, pairings)(_correlate, jobs)
         best = np.zeros((len(targets), CANDIDATES + 1), np.int64)
         likeness = np.full(best.shape, -1.0)
         for (share, block), (found, values) in zip(pairings, results, strict=True):
@@ -83,9 +78,13 @@ class Screen:
         return best
 
 
-def _whitened(column: Table, lags: int) -> tuple[Floats, Floats]:
-    """The latest levels and innovations of a table of one column, each of length 1."""
-    series = column.standardised(column.signals())[0, -_MOST_TICKS - lags :]
+def _whitened(lags: int, table: Table) -> Singles:
+    """(2, columns, ticks): the latest levels and innovations, each of length 1."""
+    latest = table.standardised(table.signals()[-_MOST_TICKS - lags :]).copy()
+    return np.array([_split(series, lags) for series in latest], np.float32).swapaxes(0, 1)
+
+
+def _split(series: Floats, lags: int) -> tuple[Floats, Floats]:
     windows = np.lib.stride_tricks.sliding_window_view(series, lags + 1)
     past, level = windows[:, :-1], windows[:, -1]
     weights = np.linalg.solve(past.T @ past + 1e-6 * np.eye(lags), past.T @ level)

@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import NamedTuple
 
 import numpy as np
 
 from agent.blocks import Flags, Floats, Ints, Singles
-from agent.compiled import kernel
+from agent.learning.design import Cells, Design, Term
 from agent.learning.regression import FORCED, Regression, memory
 from agent.learning.variance import fit_variance
 from agent.models.mechanisms import ALL_MODES
@@ -19,20 +18,6 @@ LEAST_EXPLAINED = 0.5
 _FACTORS, _NEWCOMERS, _ROUNDS = 4, 3, 2
 _FEWEST_INDEPENDENT, _MOST_INDEPENDENT = 30, 300
 _MOST_WEIGHT = 100
-
-
-class Term(NamedTuple):
-    """As `TERM`, without its weight."""
-
-    source: int
-    tap: int
-    second: int = -1
-    second_tap: int = 0
-    modes: int = ALL_MODES
-
-    @property
-    def linear(self) -> bool:
-        return self.second < 0 and self.modes == ALL_MODES
 
 
 @dataclass(frozen=True)
@@ -55,7 +40,7 @@ class Rows:
     modes: Ints  # (rows,)
     gates: list[int]
     transients: Floats  # (time scales, rows); none for a target without commands
-    folds: Ints  # the first row of each
+    cells: Cells
     floor: float  # the least noise
     choices: int  # channels that the inputs were picked from
     required: frozenset[int]  # sources that must be in
@@ -64,24 +49,17 @@ class Rows:
     def observed(self) -> Singles:
         return self.taps[0, self.target]
 
-    def design(self, terms: list[Term]) -> Singles:
-        table = np.empty((len(terms), len(self.modes)), np.float32)
-        fields = np.array(terms, np.int64).reshape(-1, len(Term._fields))
-        _fill_design(self.taps, self.lows.astype(np.float32), self.modes, fields, table)
-        return table
-
     def fit(
         self, terms: list[Term], weights: Floats, independent: float
     ) -> tuple[Regression, Floats]:
         """With its errors."""
-        price, design = 2 * math.log(max(self.choices, 1)), self.design(terms)
+        price = 2 * math.log(max(self.choices, 1))
         surcharge = np.array([0.0 if term.source == self.target else price for term in terms])
         for source in self.required:
             surcharge[[i for i, term in enumerate(terms) if term.source == source][:1]] = FORCED
-        found = Regression(design, self.observed, weights, self.folds, surcharge, independent)
-        used = np.flatnonzero(found.coefficients[1:])
-        fitted = found.coefficients[0] + found.coefficients[1:][used] @ design[used]
-        return found, self.observed - fitted
+        design = Design(self.taps, self.lows, self.cells, terms, self.target, weights)
+        found = Regression(design.grams(), surcharge, independent)
+        return found, design.errors(found.coefficients)
 
     def weights(self, terms: list[Term], found: Regression, errors: Floats) -> Floats:
         """Steady running counts for more than transients, and doubtful inputs for less."""
@@ -136,8 +114,9 @@ def _extended(
         if source >= 0:
             taps.setdefault(source, tap)
     factors = list(dict.fromkeys([*list(taps.items())[:_FACTORS], *newcomers[:1]]))
-    shapes = [(-1, 0), *factors, *(a + b for a, b in combinations_with_replacement(factors, 2))]
-    gated = [Term(*shape)._replace(modes=m) for m in (ALL_MODES, *rows.gates) for shape in shapes]
+    products = (a + b for a, b in combinations_with_replacement(factors, 2))
+    shapes = [*((*factor, -1, 0) for factor in ((-1, 0), *factors)), *products]
+    gated = [Term(*shape, modes) for modes in (ALL_MODES, *rows.gates) for shape in shapes]
     others = [
         Term(c, tap)
         for c, _ in factors + newcomers
@@ -152,16 +131,3 @@ def _choice(terms: list[Term], found: Regression) -> Choice:
     used = np.r_[True, (found.coefficients[1:] != 0) | held_out[:, 1:].any(axis=0)]
     kept = [term for term, use in zip(terms, used[1:], strict=True) if use]
     return Choice(kept, found.coefficients[used], held_out[:, used])
-
-
-@kernel
-def _fill_design(taps: Singles, lows: Singles, modes: Ints, terms: Ints, table: Singles) -> None:
-    for k in range(len(terms)):
-        row, linear = table[k], terms[k, 2] < 0 and terms[k, 4] == ALL_MODES
-        for t in range(len(row)):
-            row[t] = terms[k, 4] >> modes[t] & 1
-        for source, tap in ((terms[k, 0], terms[k, 1]), (terms[k, 2], terms[k, 3])):
-            if source >= 0:
-                factor, low = taps[tap, source], np.float32(0) if linear else lows[source]
-                for t in range(len(row)):
-                    row[t] *= factor[t] - low

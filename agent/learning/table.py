@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from agent.blocks import Block, Channel, Flags, Floats, Ints, as_of
 from agent.config.detection import Detection
 from agent.config.knowledge import facts_of_each
 from agent.learning.operation import find_operation
-from agent.learning.scales import profile
+from agent.learning.scales import Profile, profile
+from agent.learning.spreading import Spread, column_blocks, for_several
 from agent.models.mechanisms import SCALE
 from agent.models.signals import (
     GAP,
@@ -69,7 +71,9 @@ class Table:
         return ticks[ticks - np.maximum.accumulate(np.where(self.skipped == GAP, ticks, 0)) >= lags]
 
 
-def tabulate(history: Sample, clock: Sequence[Block], settings: Detection) -> Table:
+def tabulate(
+    history: Sample, clock: Sequence[Block], settings: Detection, spread: Spread = map
+) -> Table:
     """Every channel of the site, as a group with the ticks of `clock` would have seen it."""
     step, times = clock[-1].step, np.concatenate([block.times for block in clock])
     columns, values = _aligned(history, clock, len(times))
@@ -79,14 +83,21 @@ def tabulate(history: Sample, clock: Sequence[Block], settings: Detection) -> Ta
 
     scales, readable = np.zeros(len(columns), SCALE), np.zeros(len(columns), np.bool_)
     held, notices = np.empty(values.shape, np.float32), []
-    for c, column in enumerate(columns):
-        found = profile(times, skipped, values[c], facts[c].role)
-        scales[c], held[c] = found.scale, found.held
+    blocks = column_blocks(*values.shape)
+    jobs = ((times, skipped, [(values[c], facts[c].role) for c in block]) for block in blocks)
+    profiles = chain.from_iterable(for_several(spread, blocks)(_profiles, jobs))
+    for c, (column, found) in enumerate(zip(columns, profiles, strict=True)):
+        scales[c], values[c], held[c] = found.scale, found.raw, found.held
         readable[c] = found.scale["spread"] > 0 and np.isnan(held[c]).mean() <= 1 - _LEAST_COVERAGE
         notices += [marker_notice(column, marker) for marker in found.markers]
     told = np.array([known.role is not None for known in facts])
     conditions = find_operation(held, values, skipped, scales, told)
     return Table(columns, step, times, skipped, values, scales, conditions, readable, (*notices,))
+
+
+def _profiles(job: tuple[Ints, Ints, list[tuple[Floats, str | None]]]) -> list[Profile]:
+    times, skipped, columns = job
+    return [profile(times, skipped, raw, told) for raw, told in columns]
 
 
 def _aligned(

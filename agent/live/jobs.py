@@ -17,7 +17,7 @@ from agent.engine.scope import Scope
 from agent.engine.trainer import Attempt, Reference, Request, retrain
 from agent.errors import InputError
 from agent.incidents.events import Json
-from agent.learning.screening import Spread
+from agent.learning.spreading import Spread
 from agent.live.asset import Rescan
 from agent.live.model_keys import model_parts, model_steps
 from agent.live.references import read_references, tidy

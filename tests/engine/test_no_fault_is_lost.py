@@ -7,7 +7,7 @@ import pytest
 import agent as api
 from agent.config.detection import Detection
 from agent.config.groups import Maintenance
-from agent.learning import training
+from agent.learning.group_training import GroupTraining
 from tests.engine.feeding import blocks, taught
 from tests.operated import SHIFT, mixer
 from tests.streams import Plant, fixed_model
@@ -66,18 +66,18 @@ def test_one_wild_reading_does_not_blind_opuad(referenced):
 
 
 def test_one_groups_failed_validation_keeps_no_other_from_its_new_model(monkeypatch):
-    plant, learn = Plant(groups=2), training._learn
+    plant, learn = Plant(groups=2), GroupTraining.model
     inline = taught(plant, Detection(**fixed_model(2000)))
     old = inline.engine.model
 
-    def spoilt(table, own, *arguments):
-        model = learn(table, own, *arguments)
-        if table.columns[own[0]].group == "unit1":
+    def spoilt(*arguments):
+        model = learn(*arguments)
+        if model.channels[0].group == "unit1":
             model.mechanisms.terms["weight"] += 50
         return model
 
     inline.feed(blocks(plant, plant.run(200)))
-    monkeypatch.setattr(training, "_learn", spoilt)
+    monkeypatch.setattr(GroupTraining, "model", spoilt)
     inline.engine.retrain()
     inline.feed(blocks(plant, plant.run(1)))
     new = inline.engine.model

@@ -15,7 +15,7 @@ def test_a_huge_site_keeps_its_known_parents_and_finds_the_rest_in_turn(monkeypa
     for training in range(12):
         blocks = [Block(names, SECOND, (training + np.arange(400)) * SECOND, values)]
         screen = screening.Screen(tabulate({"g": blocks}, blocks, Detection()), lags=2)
-        found = screen.candidates(targets, read, map)
+        found = screen.candidates(targets, read)
         read = 120 + np.flatnonzero((found == 120 + targets[:, None]).any(axis=1))
         counts.append(len(read))
     assert counts == sorted(counts)

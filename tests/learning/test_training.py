@@ -16,8 +16,9 @@ def block(values, prefix="c"):
 
 def regress(inputs, target):
     rows, surcharge = len(target), np.full(len(inputs), 2 * np.log(len(inputs)))
-    found = Regression(inputs, target, np.ones(rows), np.arange(5) * rows // 5, surcharge, rows)
     design, folds = np.vstack([np.ones(rows), inputs]), np.arange(rows) * 5 // rows
+    parts = np.split(np.vstack([design, target]), 5, axis=1)
+    found = Regression(np.array([part @ part.T for part in parts]), surcharge, rows)
     errors = target - (found.held_out()[folds] * design.T).sum(axis=1)
     return np.flatnonzero(found.coefficients[1:]).tolist(), found.coefficients, errors
 
