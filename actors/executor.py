@@ -12,9 +12,9 @@ from actors.copies import Copy
 from agent.config.site import Site
 from agent.engine.rescan import Finding
 from agent.engine.scoring import Scores, Work
-from agent.engine.threads import Repeater
 from agent.engine.trainer import Attempt, Request
 from agent.live.asset import Rescan
+from agent.threads import Repeater
 
 _LONG_SECONDS = 0.25
 

@@ -49,8 +49,10 @@ class Block:
         if names == self.channels:
             return self.values
         source = _cached_places(names, self.channels)
-        picked = np.full((len(self), len(names)), np.nan)
-        picked[:, source >= 0] = self.values[:, source[source >= 0]]
+        if not self.channels:
+            return np.full((len(self), len(names)), np.nan)
+        picked = self.values.take(source, axis=1)
+        picked[:, source < 0] = np.nan
         return picked
 
 
@@ -69,6 +71,8 @@ def as_of(source: Block, names: tuple[str, ...], times: Ints, step: int) -> Floa
     Each tick takes the source's newest tick that is not later than it. Past one step of the
     slower group that tick is stale, and reads as NaN.
     """
+    if np.array_equal(source.times, times):
+        return source.columns(names)
     newest = np.searchsorted(source.times, times, side="right") - 1
     seen = np.full((len(times), len(names)), np.nan)
     if len(source):

@@ -49,6 +49,8 @@ class Detector:
     """Its scores of other channels are ignored."""
     anywhere: ClassVar[bool] = False
     """Whether its scores also count in a mode, or at a setpoint, that was never seen before."""
+    modelless: ClassVar[bool] = False
+    """Whether `score` never reads the prediction, so that it can run beside those that do."""
     joint: ClassVar[bool] = False
     """Whether it is calibrated on the whole group at once, by `calibrate_jointly`."""
     by_equation: ClassVar[bool] = False

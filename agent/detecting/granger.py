@@ -12,7 +12,7 @@ import numpy as np
 from numpy import float32 as f4
 
 from agent.blocks import Flags, Floats, Ints, Singles, State
-from agent.compiled import kernel
+from agent.compiled import inlined, kernel
 from agent.config.knowledge import edge_exists
 from agent.detecting.calibration import STRETCHES, deviate, return_level
 from agent.detecting.detector import Detector, Frame
@@ -178,7 +178,8 @@ def _slide(
         for k in range(len(inputs)):
             gathered[k] = lagged[inputs[k]]
         for i in range(len(targets)):
-            found, own = residuals[t, targets[i, 1]], slice(targets[i, 2], targets[i, 3])
+            found = residuals[t, targets[i, 1]]
+            first, stop = np.uint64(targets[i, 2]), np.uint64(targets[i, 3])
             size = found.error - min(max(found.error, -found.slack), found.slack)
             size /= max(found.spread, _INEXACT)
             if size != size or not situations[t, targets[i, 0]].steady:
@@ -186,36 +187,31 @@ def _slide(
             means[i, 1] += _POWER_RATE * (min(size * size, _CLIP * _CLIP) - means[i, 1])
             size = min(max(size, -_CLIP), _CLIP) - means[i, 0]
             if means[i, 1] > _GROSS_POWER:
-                size, sums[0, own] = f4(0), 0
+                size = f4(0)
+                for k in range(first, stop):
+                    sums[0, k] = 0
             means[i, 0] += _CENTRING * size
-            scores[t, targets[i, 0]] = _update(
-                size,
-                gathered[own],
-                limits[0, own],
-                limits[1, own],
-                sums[0, own],
-                sums[1, own],
-                sums[2, own],
-            )
+            highest = _update(size, gathered, limits, sums, first, stop)
+            scores[t, targets[i, 0]] = np.sqrt(highest)
+            if highest > _CEILING * _CEILING:
+                for k in range(first, stop):
+                    sums[0, k] *= _CEILING / np.sqrt(max(gathered[k], _CEILING * _CEILING))
 
 
-@kernel
+@inlined
 def _update(
-    size: f4,
-    sources: Singles,
-    scales: Singles,
-    kept: Singles,
-    sums: Singles,
-    squares: Singles,
-    peaks: Singles,
-) -> float:
-    """One target's links. Returns the highest statistic over its limit."""
+    size: f4, sources: Singles, limits: Singles, sums: Singles, first: np.uint64, stop: np.uint64
+) -> f4:
+    """The highest of one target's squared statistics over their limits, which replace `sources`."""
     # Half as the model expects and half as observed, so neither calm nor noise proves anything.
-    variance = (size * size + f4(1)) / f4(4)
-    for k in range(len(sums)):
-        total = kept[k] * sums[k] + size * sources[k]
-        squares[k] = kept[k] * kept[k] * squares[k] + variance * (sources[k] * sources[k] + f4(1))
-        statistic = total * total / squares[k]
+    variance, highest = (size * size + f4(1)) / f4(4), np.int32(0)
+    totals, squares, peaks, scales, kept = sums[0], sums[1], sums[2], limits[0], limits[1]
+    for k in range(first, stop):
+        source, rate = sources[k], kept[k]
+        totals[k] = total = rate * totals[k] + size * source + f4(1e-20)
+        squares[k] = square = rate * rate * squares[k] + variance * (source * source + f4(1))
+        statistic = total * total / square
         peaks[k], sources[k] = max(peaks[k], statistic), statistic * scales[k]
-        sums[k] = total * _CEILING / np.sqrt(max(sources[k], _CEILING * _CEILING)) + f4(1e-20)
-    return np.sqrt(sources.max())
+        # Floats from 0 up are in the order of their bits, whose maximum can be vectorised.
+        highest = np.int32(max(highest, f4(statistic * scales[k]).view(np.int32)))
+    return np.int32(highest).view(np.float32)

@@ -1,7 +1,7 @@
 """One group's ticks to evidence, the same however they are cut into blocks."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import compress
+from itertools import compress, pairwise, starmap
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from agent.detecting.evidence import FINDING, NOTHING, Evidence
 from agent.detecting.expectation import Expectation
 from agent.detecting.registry import chosen
 from agent.incidents.events import iso
-from agent.incidents.policy import LULL, NEARLY, RELEARNING, AlarmPolicy
+from agent.incidents.policy import CLEARING, LULL, NEARLY, RELEARNING, AlarmPolicy
 from agent.models.mechanisms import NEW_MODE
 from agent.models.migration import migrated_checkpoint
 from agent.models.predictor import Prediction, Predictor
@@ -34,8 +34,10 @@ from agent.models.signals import (
 from agent.models.site import GroupModel
 from agent.records import Recent, Records, opaque
 from agent.spelling import moment
+from agent.threads import threaded
 
 _RECENT_TICKS = 300
+_THREADED_VALUES = 15_000  # fewer are scored sooner than a thread starts
 
 
 class Monitor:
@@ -101,10 +103,9 @@ class Monitor:
         findings = np.full((len(block), len(self._own)), opaque(NOTHING)).view(FINDING)
         suppressed, start = self._policy.suppressed(self._group, block.times), 0
         while start < len(block):
-            alike = suppressed[start : start + self._ticks_until_review(block.step)]
+            alike = suppressed[start : start + self._ticks_until_standing(block.step)]
             ticks = slice(start, start + (int((alike != alike[0]).argmax()) or len(alike)))
             self._judge(block[ticks], values[ticks], findings[ticks], suppressed=alike[0])
-            self._review(block.step)
             start = ticks.stop
         notices = tuple(self._notices(block.times, findings))
         return Evidence(self._group, self._names, block.step, block.times, findings, notices)
@@ -210,10 +211,18 @@ class Monitor:
         gap = self._settings.gap.ticks(block.step)
         skipped = skipped_steps(block.times, before, block.step, gap)
         signals = self._conditioner.condition(block.times, skipped, values)
-        self._recent.extend(block.times, signals.samples)
-        self._ticks += len(block)
-        prediction = self._predictor.predict(signals) if self._predictor else None
-        frame = self._frame(signals, values, block.step, prediction)
+        former = self._baselines.score(signals, self._columns, self._channels)
+        for ticks in starmap(slice, pairwise([0, *self._reviews(former, suppressed=suppressed)])):
+            self._recent.extend(block.times[ticks], signals.samples[ticks])
+            self._ticks += len(signals[ticks])
+            prediction = self._predictor.predict(signals[ticks]) if self._predictor else None
+            frame = self._frame(signals[ticks], values[ticks], block.step, prediction)
+            self._find(frame, None if suppressed else former[ticks], findings[ticks])
+            self._review(block.step)
+
+    def _find(self, frame: Frame, former: Floats | None, findings: Records) -> None:
+        """Without the baselines' `former` scores, nothing is judged."""
+        prediction = frame.prediction
         findings["value"] = frame.signals.fresh()
         if prediction and self._model:
             modelled, situations = slice(self._model.own), prediction.situations
@@ -222,11 +231,10 @@ class Monitor:
                 findings[name][:, modelled] = situations[name][:, modelled]
             new = slice(self._model.own, None)
             # A rebased channel's model would be rebased again, until its relearning time is over.
-            until, strange = self._alarms.channels["relearning"], ~findings["familiar"]
-            findings["unlearnt"] = np.where(until, until <= block.times[:, None], strange)
+            until, times = self._alarms.channels["relearning"], frame.signals.times[:, None]
+            findings["unlearnt"] = np.where(until, until <= times, ~findings["familiar"])
             findings["unlearnt"][:, new] = ~np.isnan(findings["value"][:, new])
-        former = self._baselines.score(signals, self._columns, self._channels)
-        if suppressed:
+        if former is None:
             states = self._alarms.channels
             findings["standing"], findings["unproven"] = states["standing"], states["owed"] > 0
         else:
@@ -236,11 +244,18 @@ class Monitor:
 
     def _scores(self, frame: Frame, familiar: Flags) -> Floats:
         scores, strange = np.empty((len(self._detectors), *familiar.shape)), ~familiar
-        for found, detector, ignored in zip(scores, self._detectors, self._ignored, strict=True):
-            found[:] = detector.score(frame)
-            found[:, ignored] = np.nan
-            if not detector.anywhere:
-                found[strange] = np.nan
+
+        def score(modelless: bool) -> None:
+            for found, detector, ignored in zip(
+                scores, self._detectors, self._ignored, strict=True
+            ):
+                if detector.modelless == modelless:
+                    found[:] = detector.score(frame)
+                    found[:, ignored] = np.nan
+                    if not detector.anywhere:
+                        found[strange] = np.nan
+
+        list((threaded if familiar.size >= _THREADED_VALUES else map)(score, (True, False)))
         return scores
 
     def _notices(self, times: Ints, findings: Records) -> Iterator[str]:
@@ -257,13 +272,18 @@ class Monitor:
                 "its limits are wider until the next training has learnt that"
             )
 
-    def _ticks_until_review(self, step: int) -> int:
+    def _ticks_until_standing(self, step: int) -> int:
         """Blocks are cut wherever `_review` might act, so that it acts at the same tick."""
-        states = self._alarms.channels
-        ticks = self._settings.standing_after.ticks(step) - int(states["age"].max(initial=0))
-        if states["standing"].any():
-            ticks = min(ticks, LULL - self._ticks % LULL)
-        return max(ticks, 1)
+        age = int(self._alarms.channels["age"].max(initial=0))
+        return max(self._settings.standing_after.ticks(step) - age, 1)
+
+    def _reviews(self, former: Floats, *, suppressed: bool) -> Iterator[int]:
+        """Where else to cut: after each lull in which a standing channel may have returned."""
+        if (standing := self._alarms.channels["standing"]).any():
+            stops = np.arange(LULL - self._ticks % LULL, len(former), LULL)
+            missed = np.logical_or.reduceat(former[:, standing] >= CLEARING, np.append(0, stops))
+            yield from stops[~missed[:-1].all(axis=1) | suppressed].tolist()
+        yield len(former)
 
     def _review(self, step: int) -> None:
         states, patience = self._alarms.channels, self._settings.standing_after.ticks(step)

@@ -52,7 +52,7 @@ class Opuad(Detector):
     """It judges a channel from its `WARMUP`th sample on, with or without a model."""
 
     name = setting = "opuad"
-    MEMORY = SUMMARY
+    modelless, MEMORY = True, SUMMARY
 
     def score(self, frame: Frame) -> Floats:
         scores = np.empty(frame.raw.shape)

@@ -74,7 +74,7 @@ class Diagnosis:
         self._context = Context(SiteGraph(), EvidenceBuffer(), settings)
         self._policy = AlarmPolicy(maintenance or {})
         self._cases: dict[str, Case] = {}
-        self._ticks: dict[str, int] = Counter()
+        self._ticks: Counter[str] = Counter()
         self._pardoned: dict[Channel, int] = {}
         self._cleared: dict[Channel, int] = {}  # the last alarm of each closed incident's origin
         self._spans: list[Span] = []
@@ -86,14 +86,20 @@ class Diagnosis:
     def take(self, evidence: Sequence[Evidence]) -> Outcome:
         """Each group's evidence must come in its own order of time."""
         outcome, timeline = Outcome(), Timeline(evidence, self._context.buffer)
-        for time, ticks in timeline:
-            score = ticks[0].score
-            for tick in ticks:
-                self._ticks[evidence[tick.part].group] += 1
-                score = tick.score if tick.score > score or score != score else score
-            quiet = not (self._cases or score >= 1)
-            verdict = Verdict(score) if quiet else self._step(time, ticks, score, timeline, outcome)
+        unheard = self._incident_groups  # since all incidents came to rest
+        while timeline.passed < len(timeline.scores):
+            time, ticks = timeline.advance()
+            groups = {evidence[tick.part].group: tick for tick in ticks}
+            self._ticks.update(groups.keys())
+            verdict = Verdict(timeline.scores[timeline.passed - 1])
+            if self._cases or verdict.score >= 1:
+                verdict = self._step(time, groups, verdict.score, timeline, outcome)
             outcome.verdicts.append(verdict)
+            if not all(incident.resting(self._ticks) for incident in self._incidents):
+                unheard = self._incident_groups
+            elif not (unheard := unheard - groups.keys()):
+                outcome.verdicts.extend(self._skip(timeline, verdict))
+        timeline.recall()
         return outcome
 
     def act(self, action: Action, now: int) -> Outcome:
@@ -167,13 +173,22 @@ class Diagnosis:
             for first, last, *rest in state["spans"]
         ]
 
+    def _skip(self, timeline: Timeline, last: Verdict) -> list[Verdict]:
+        """Until the next news, incidents that are at rest only grow older."""
+        first, skipped = timeline.passed, timeline.skip()
+        self._ticks.update({group: len(times) for group, times in skipped.items()})
+        for incident in self._incidents:
+            if own := [skipped[group] for group in incident.latest if group in skipped]:
+                incident.age += len(np.unique(np.concatenate(own)))
+        shown = 0.0, False, last.incident, last.suspects
+        return [Verdict(score, *shown) for score in timeline.scores[first : timeline.passed]]
+
     def _step(
-        self, time: int, ticks: list[Tick], score: float, timeline: Timeline, outcome: Outcome
+        self, time: int, groups: dict[str, Tick], score: float, timeline: Timeline, outcome: Outcome
     ) -> Verdict:
-        groups = {timeline.evidence[tick.part].group: tick for tick in ticks}
         for case in self._cases.values():
             case.incident.age += not groups.keys().isdisjoint(case.incident.latest)
-        alarms = [alarm for tick in ticks for alarm in timeline.alarms(tick)]
+        alarms = [alarm for tick in groups.values() for alarm in timeline.alarms(tick)]
         alarms.sort(key=lambda alarm: -alarm[1])
         scores: dict[str, float] = {}
         for channel, size in self._unexcused(alarms):
@@ -208,6 +223,10 @@ class Diagnosis:
     def _incidents(self) -> list[Incident]:
         """The open ones, oldest first."""
         return [case.incident for case in self._cases.values()]
+
+    @property
+    def _incident_groups(self) -> set[str]:
+        return {group for incident in self._incidents for group in incident.latest}
 
     def _prominence(self, incident: Incident, scores: dict[str, float]) -> tuple[float, int]:
         return scores.get(incident.id, 0.0), incident.disturbed_until

@@ -11,13 +11,13 @@ from agent.engine.barriers import NO_MODEL
 from agent.engine.models import Models
 from agent.engine.sampling import Sample, draw
 from agent.engine.scope import Scope
-from agent.engine.threads import threaded
 from agent.errors import InputError
 from agent.incidents.policy import Exclusions
 from agent.learning.spreading import Spread
 from agent.learning.training import train
 from agent.models.site import SiteModel
 from agent.storage.history import History, MemoryHistory
+from agent.threads import threaded
 
 _THREADED_TICKS = 5000  # with fewer, most of the time goes to Python, which threads cannot share
 

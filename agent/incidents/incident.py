@@ -127,6 +127,10 @@ class Incident:
         """Ticks since its latest alarm."""
         return min(ticks[group] - tick for group, tick in self.latest.items())
 
+    def resting(self, ticks: dict[str, int]) -> bool:
+        """Whether only an alarm, or the return of a rebased channel, can move it on."""
+        return self.stage == "standing" and bool(self.rebased) and self.calm(ticks) > 0
+
     def confine(self, groups: Collection[str]) -> None:
         """Forget its channels in all other groups."""
         self.alarms = {c: tick for c, tick in self.alarms.items() if c.group in groups}

@@ -15,12 +15,12 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from agent.config.tables import TableOptions
-from agent.engine.threads import cores
 from agent.errors import InputError
 from agent.reading.tables import open_table
 from agent.scanning.plan import Plan
 from agent.scanning.results import Found, write_results
 from agent.scanning.tables import TableScan
+from agent.threads import cores
 
 Progress = Callable[[float], None]
 """Told the share of a file that is done."""

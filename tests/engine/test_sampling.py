@@ -84,12 +84,12 @@ def test_a_small_sample_of_a_long_history_is_a_long_history(settings, novel):
 def test_rounds_of_novel_channels_do_not_put_off_the_training_of_all():
     schedule, rounds = Schedule(Detection()), []
     schedule.trained(24_000)
-    for day in range(9):
+    for day in range(17):
         schedule.advance(day * DAY + np.arange(1441) * MINUTE, MINUTE, novel=[f"c{day}"])
         assert schedule.due
         rounds.append(schedule.novel)
         schedule.trained(None)
-    assert rounds == [*([f"c{day}"] for day in range(8)), None]
+    assert rounds == [*([f"c{day}"] for day in range(16)), None]
 
 
 @pytest.mark.parametrize(("warmup", "needed"), [(400, 400), ("5h", 300), ("1min", 100)])

@@ -9,10 +9,10 @@ import pytest
 from agent.blocks import SECOND
 from agent.engine.diagnosing import DiagnosisStage
 from agent.engine.models import Models
-from agent.engine.threads import Repeater
 from agent.errors import InputError
 from agent.incidents.events import Action
 from agent.storage.incidents import IncidentStore
+from agent.threads import Repeater
 from tests.live.inline import Executor
 
 
