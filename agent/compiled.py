@@ -29,7 +29,7 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A part of a kernel in the same file, written into it so that its loop can be vectorised."""
+    """A part of a kernel, written into it so that its loop can be vectorised."""
     return cast(F, numba.njit(forceinline=True, error_model="numpy")(function))
 
 

@@ -3,10 +3,12 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _MOST_THREADS = 4  # more would mostly wait for that lock
 
@@ -25,6 +27,15 @@ def threaded(function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[An
                 yield flight.popleft().result()
         while flight:
             yield flight.popleft().result()
+
+
+def read_ahead(items: Iterator[T]) -> Generator[T, None, None]:
+    """The same items, none of them None. The next is made while this one is in use."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(lambda: next(items, None))
+        while (item := coming.result()) is not None:
+            coming = pool.submit(lambda: next(items, None))
+            yield item
 
 
 class Repeater:

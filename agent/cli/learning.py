@@ -1,5 +1,6 @@
 """What `scan` and `fit` share: their flags, their progress bar, and learning from files."""
 
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
@@ -105,6 +106,8 @@ def prepared(
 ) -> tuple["Plan", TableOptions]:
     """The learnt plan, and how to read tables. Untimed references get the step of `like`."""
     task = bar.add_task("Starting", total=None)
+    # Its threads would never be used, and spin for a while once NumPy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from agent.reading.tables import open_table
     from agent.scanning.plan import step_of
 

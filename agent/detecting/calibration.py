@@ -38,16 +38,16 @@ def alarm_level(rarity: float, *, alone: bool = False) -> float:
     return (_LONE_MARGIN if alone else _MARGIN) * deviate(rarity)
 
 
-def limit(statistic: Floats, ticks: int, unit: float, span: float, level: float) -> float:
-    """The limit of a statistic that is about normal, from a sample of its sizes on `ticks`.
+def limit(statistics: Floats, ticks: int, units: Floats, spans: Floats, level: float) -> Floats:
+    """The limits of statistics that are about normal, from samples of their sizes on `ticks`.
 
-    It averages over `span` ticks, and with independent normal residuals its spread is `unit`.
+    Each averages over its span of ticks. Its unit is its spread with independent normal residuals.
     """
-    rank = int(0.995 * len(statistic))
-    tail = np.partition(statistic, rank)[rank] / 2.81
-    spread = max(tail, math.sqrt(np.mean(statistic**2)), unit)
+    rank = int(0.995 * statistics.shape[1])
+    tails = np.partition(statistics, rank)[:, rank] / 2.81
+    spreads = np.max([tails, np.sqrt(np.mean(statistics**2, axis=1)), units], axis=0)
     # The fewer independent stretches the history holds, the less it says about their spread.
-    return level * spread * math.sqrt(1 + 3 * max(span, (spread / unit) ** 2) / ticks)
+    return level * spreads * np.sqrt(1 + 3 * np.maximum(spans, (spreads / units) ** 2) / ticks)
 
 
 def static_doubt(memory: float, ticks: int) -> float:

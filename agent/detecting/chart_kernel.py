@@ -8,7 +8,7 @@ from numpy import float32 as f4
 
 from agent.blocks import Floats, Ints
 from agent.compiled import inlined, kernel
-from agent.detecting.chart_limits import POWERS, RATES, SPANS
+from agent.detecting.chart_limits import POWERS, RATES, SPANS, fast_asinh
 from agent.records import LANES, Records, layout
 
 CHART = layout(
@@ -79,7 +79,7 @@ def _normalise(limit: Records, held: Records, now: Records, count: int) -> None:
         known = now.error[e] == now.error[e]
         knee = limit.knee[e] * now.spread[e] * (_ONE + held.width[e])
         now.error[e] = error = now.error[e] if known else _ZERO
-        size = limit.slope[e] * _asinh(
+        size = limit.slope[e] * fast_asinh(
             max(abs(error) - now.slack[e] - held.deadband[e], _ZERO) / knee
         )
         now.known[e], now.usual[e] = _ONE if known else _ZERO, knee / limit.slope[e]
@@ -120,13 +120,3 @@ def _adapt(limit: Records, held: Records, now: Records, count: int) -> None:
 @inlined
 def _within(value: f4, bound: f4) -> f4:
     return min(max(value, -bound), bound)
-
-
-@inlined
-def _asinh(x: f4) -> f4:
-    """For x >= 0, to 1e-5. A call of the C library's would keep the loop from being vectorised."""
-    bits = f4(x + np.sqrt(x * x + _ONE)).view(np.int32)
-    mantissa = np.int32(bits & 0x7FFFFF | 0x3F800000).view(np.float32)
-    z = (mantissa - _ONE) / (mantissa + _ONE)
-    series = f4(2) + z * z * (f4(2 / 3) + z * z * (f4(2 / 5) + z * z * f4(0.3131)))
-    return f4(np.log(2)) * f4(np.int32((bits >> 23) - 127)) + z * series

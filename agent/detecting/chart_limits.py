@@ -8,9 +8,10 @@ import math
 from statistics import NormalDist
 
 import numpy as np
+from numpy import float32 as f4
 
-from agent.blocks import Floats, Singles
-from agent.compiled import kernel
+from agent.blocks import Floats
+from agent.compiled import inlined, kernel
 from agent.detecting.calibration import STRETCHES, limit, peaks, return_level
 from agent.records import Records, layout, record
 
@@ -29,6 +30,8 @@ LIMITS = layout(
 BLIND = record(LIMITS, knee=np.inf, slope=1, clip=1, spike=1, running=1)
 TRACKING = 0.015
 
+# The spread of each one's deviate, with independent normal residuals.
+_UNITS = np.sqrt(np.where(np.arange(len(SPANS)) < POWERS, 1, 2 / 9) / SPANS)
 _CLIP, _STATIC_CLIP = 5.0, 50.0
 # The noise of a channel whose level wanders does so too: its limits rise by up to this.
 _WANDERING_MARGIN = 1.0
@@ -40,6 +43,7 @@ _MOST_SAMPLES = 5000
 # The longest mean shows a slow leak in a balance, but takes this many ticks to calibrate.
 _LONG_HISTORY, _UNREACHED = 20_000, 1e6
 _INNER, _OUTER = 0.8, 0.995
+_SLOPES = np.geomspace(30, 0.3, 80)
 _NORMAL = NormalDist()
 
 
@@ -60,21 +64,15 @@ def chart_limits(
     stride = -(-len(residuals) // _MOST_SAMPLES)
     knee, slope = _tails(np.abs(residuals[::stride]), floor)
     limits = record(LIMITS, knee=knee, slope=slope, clip=_STATIC_CLIP if static else _CLIP)
-    normal = slope * np.arcsinh((residuals / knee).astype(np.float32))
     largest = peaks(np.abs(residuals))
     spike = max(level, return_level(slope * np.arcsinh(largest / knee), histories))
     # On a very heavy tail that curve would put the limit beyond any fault.
     most = level * max(_SPIKE_SPREADS, _SPIKE_PEAKS * np.sort(largest)[-2])
     limits["spike"] = min(spike, slope * math.asinh(most / knee))
-    some, largest = _running(normal.clip(-limits["clip"], limits["clip"]), stride)
-    for i, span in enumerate(SPANS):
-        if i < POWERS:
-            usual = limit(np.abs(some[i]), len(normal), 1 / math.sqrt(span), span, level)
-            limits["running"][i] = max(usual, return_level(largest[i], histories))
-        else:  # as a normal deviate, by Wilson and Hilferty's cube root
-            usual = limit(_root(some[i]), len(normal), math.sqrt(2 / 9 / span), span, level)
-            root = max(usual, float(return_level(_root(largest[i]), histories)))
-            limits["running"][i] = (1 + root) ** 3 - 1
+    some, largest = _running(residuals, f4(knee), f4(slope), f4(limits["clip"]), stride)
+    usual = limit(some, len(residuals), _UNITS, np.array(SPANS), level)
+    deviates = np.maximum(usual, return_level(largest, histories))
+    limits["running"] = np.append(deviates[:POWERS], (1 + deviates[POWERS:]) ** 3 - 1)
     if not balance or len(residuals) < _LONG_HISTORY:
         limits["running"][POWERS - 1] = _UNREACHED
     return limits
@@ -98,23 +96,29 @@ def _tails(sizes: Floats, floor: float) -> tuple[float, float]:
     """The knee and slope that put two quantiles of `sizes` where a normal variable has them."""
     inner_z, outer_z = (_NORMAL.inv_cdf((1 + share) / 2) for share in (_INNER, _OUTER))
     ranks = [int(share * len(sizes)) for share in (_INNER, _OUTER)]
-    inner, outer = np.partition(sizes, ranks)[ranks]
+    inner, outer = np.sort(sizes)[ranks]
     inner = max(inner, inner_z * floor, _LEAST_SHARE_OF_TAIL * outer)
     outer = max(outer, inner * outer_z / inner_z)
-    slopes = np.geomspace(30, 0.3, 80)
-    ratios = np.sinh(outer_z / slopes) / np.sinh(inner_z / slopes)
-    slope = float(np.interp(outer / inner, ratios, slopes))
+    ratios = np.sinh(outer_z / _SLOPES) / np.sinh(inner_z / _SLOPES)
+    slope = float(np.interp(outer / inner, ratios, _SLOPES))
     return outer / math.sinh(outer_z / slope), slope
 
 
-def _root(power: Floats) -> Floats:
-    return np.maximum(np.cbrt(power + 1) - 1, 0)
+@inlined
+def _deviate(statistic: float, i: int) -> float:
+    """The size of a mean, or of a power as a normal deviate by Wilson and Hilferty's cube root."""
+    return abs(statistic) if i < POWERS else np.cbrt(statistic + 1) - 1 if statistic > 0 else 0.0
 
 
 @kernel
-def _running(normal: Singles, stride: int) -> tuple[Floats, Floats]:
-    """Each running statistic at every `stride`th tick, and its largest size in each stretch."""
-    ticks, now = len(normal), np.zeros(len(SPANS))
+def _running(
+    residuals: Floats, knee: f4, slope: f4, clip: f4, stride: int
+) -> tuple[Floats, Floats]:
+    """Each running statistic's deviate at every `stride`th tick, and its peak in each stretch."""
+    ticks, now, normal = len(residuals), np.zeros(len(SPANS)), np.empty(len(residuals), f4)
+    for t in range(ticks):
+        residual = f4(residuals[t])
+        normal[t] = np.copysign(min(slope * fast_asinh(abs(residual) / knee), clip), residual)
     some, largest = np.empty((len(SPANS), -(-ticks // stride))), np.zeros((STRETCHES, len(SPANS)))
     stretch, kept = 0, 0
     for t in range(ticks):
@@ -125,6 +129,19 @@ def _running(normal: Singles, stride: int) -> tuple[Floats, Floats]:
             most[i] = max(most[i], abs(now[i]) if i < POWERS else now[i])
         if t == kept * stride:
             for i in range(len(SPANS)):
-                some[i, kept] = now[i]
+                some[i, kept] = _deviate(now[i], i)
             kept += 1
-    return some, largest.T
+    for most in largest:
+        for i in range(len(SPANS)):
+            most[i] = _deviate(most[i], i)
+    return some, largest
+
+
+@inlined
+def fast_asinh(x: f4) -> f4:
+    """For x >= 0, to 1e-5. A call of the C library's would keep the loop from being vectorised."""
+    bits = f4(x + np.sqrt(x * x + f4(1))).view(np.int32)
+    mantissa = np.int32(bits & 0x7FFFFF | 0x3F800000).view(np.float32)
+    z = (mantissa - f4(1)) / (mantissa + f4(1))
+    series = f4(2) + z * z * (f4(2 / 3) + z * z * (f4(2 / 5) + z * z * f4(0.3131)))
+    return f4(np.log(2)) * f4(np.int32((bits >> 23) - 127)) + z * series

@@ -31,8 +31,8 @@ class Silence(Detector):
         return scores
 
     def calibrate(self, history: Frame) -> Records:
-        for known, ages in zip(self.memory, history.signals.samples["age"].T, strict=True):
-            fresh = np.flatnonzero(ages == 0)
+        came = np.ascontiguousarray((history.signals.samples["age"] == 0).T)
+        for known, fresh in zip(self.memory, map(np.flatnonzero, came), strict=True):
             known["samples"], known["silence"] = len(fresh), np.diff(fresh).max(initial=1) - 1
         return self.memory
 

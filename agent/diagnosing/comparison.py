@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from agent.blocks import Channel, Floats, Ints
+from agent.compiled import kernel
 from agent.config.detection import Detection
 from agent.config.knowledge import edge_exists
 from agent.diagnosing.buffer import EvidenceBuffer
@@ -73,18 +74,19 @@ class Comparison:
         if rows.sum() < _FEWEST_ROWS or not sources:
             return Difference()
         values = held_values(sources, times, self._buffer)
+        telling = values[:, rows].std(axis=1) >= [self._least_movement(s) for s in sources]
+        if not telling.any():
+            return Difference()
+        sources, values = list(compress(sources, telling)), values[telling]
         if equation.form == Form.FORECAST:
             lagged = np.stack([np.roll(values, lag, axis=1) for lag in range(1, lags + 1)], axis=1)
             unused = np.zeros(lags + 1)
             normal = np.array([equation.weights.get(s, unused)[1 : lags + 1] for s in sources])
         else:  # only the size of each parent's whole contribution is tested
             gains = np.array([equation.weights[source].sum() or 1.0 for source in sources])
-            parts = [_contribution(equation, *one) for one in zip(sources, values, strict=True)]
+            moves = zip(sources, values - values[:, :1], strict=True)
+            parts = [_filtered(moved, equation.weights[s], equation.rates) for s, moved in moves]
             lagged, normal = (np.array(parts) / gains[:, None])[:, None], gains[:, None]
-        telling = values[:, rows].std(axis=1) >= [self._least_movement(s) for s in sources]
-        if not telling.any():
-            return Difference()
-        sources, lagged, normal = list(compress(sources, telling)), lagged[telling], normal[telling]
         # A coefficient is itself an estimate, from the rows of the history against the window's.
         overlap = equation.memory * (1 + rows.sum() / equation.ticks)
         changes = changed_links(
@@ -138,21 +140,25 @@ class Comparison:
 def held_values(channels: Sequence[Channel], times: Ints, buffer: EvidenceBuffer) -> Floats:
     """(channels, ticks), held where a slow channel is silent, and before its first value."""
     values = buffer.findings(channels, times, held=True)["value"]
-    known = ~np.isnan(values)
+    if (known := ~np.isnan(values)).all():
+        return values.copy()
     places = np.where(
         known, np.arange(len(times)), known.argmax(axis=1, keepdims=True) if len(times) else 0
     )
     return np.nan_to_num(np.take_along_axis(values, np.maximum.accumulate(places, axis=1), axis=1))
 
 
-def _contribution(equation: Equation, source: Channel, values: Floats) -> Floats:
-    taps, moved = equation.weights[source], values - values[0]
-    lags = len(taps) - len(equation.rates)
-    impulse = (taps[lags:] * equation.rates) @ (1 - equation.rates[:, None]) ** np.arange(
-        len(moved)
-    )
-    impulse[:lags] += taps[:lags]
-    return np.convolve(moved, impulse)[: len(moved)]
+@kernel
+def _filtered(series: Floats, taps: Floats, rates: Floats) -> Floats:
+    """The weighted sum of its lags and its exponential averages, all of which start at 0."""
+    total, averages, lags = np.zeros(len(series)), np.zeros(len(rates)), len(taps) - len(rates)
+    for t in range(len(series)):
+        for lag in range(min(lags, t + 1)):
+            total[t] += taps[lag] * series[t - lag]
+        for f in range(len(rates)):
+            averages[f] += rates[f] * (series[t] - averages[f])
+            total[t] += taps[lags + f] * averages[f]
+    return total
 
 
 def _edge(source: Channel, equation: Equation, change: LinkChange) -> Edge:

@@ -78,6 +78,9 @@ def find_keys(
 
 
 def _numbered(labels: Ints) -> Ints:
+    """From 0 up, in the same order."""
+    if len(labels) and 0 <= labels.min() <= labels.max() < 2 * len(labels):  # no need to sort
+        return np.cumsum(np.bincount(labels) > 0)[labels] - 1
     return np.unique(labels, return_inverse=True)[1]
 
 

@@ -47,7 +47,7 @@ def csv():
             lambda: list(open_table(path).chunks()),
             lambda: pd.read_csv(path, parse_dates=["time"]),
         )
-        times = [[1000 * timeit(read, number=1) for read in readers] for _ in range(9)]
+        times = [[1000 * timeit(read, number=1) for read in readers] for _ in range(30)]
     yield Row("Reading that week's CSV", *np.min(times, axis=0), "ms", "pandas", most=1.5)
 
 

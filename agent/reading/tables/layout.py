@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 
 from agent.errors import InputError
 from agent.reading.tables.body import Blocks, Body, is_comment
@@ -76,8 +76,7 @@ def _head(lines: NumberedRows) -> _Head:
 
 
 def _columns(rows: Sequence[list[str]], most: int) -> list[list[str]]:
-    width = min(most, max(map(len, rows)))
-    return [[row[i] if i < len(row) else "" for row in rows] for i in range(width)]
+    return list(map(list, islice(zip_longest(*rows, fillvalue=""), most)))
 
 
 def _header_and_start(head: _Head, kinds: list[Kind], width: int) -> tuple[int | None, int]:

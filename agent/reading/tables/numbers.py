@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from math import nan
 
@@ -36,7 +35,6 @@ _NUMBER = re.compile(
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or one and a bit
 _ORDINARY = r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?$"
 _TRIED_CELLS = 20
-_THREADS = 2
 
 
 def split_number(cell: str) -> tuple[str, str, str, str] | None:
@@ -78,11 +76,11 @@ class NumberColumn:
 
     def read(
         self, cells: Column, values: Floats, lines: Sequence[int], series: Ints, mark: str | None
-    ) -> Floats:
+    ) -> None:
         """Fills in the `values` of cells that are no ordinary numbers. Words become tokens."""
         finite = np.isfinite(values)
         if not finite.all():
-            values = np.where(finite, values, nan)
+            values[~finite] = nan
             if not isinstance(cells, np.ndarray):
                 rest = np.flatnonzero(~finite)
                 values[rest] = self._spelled(cells.take(rest), lines, rest, series[rest], mark)
@@ -92,7 +90,6 @@ class NumberColumn:
             self.numbers.update({i: int(counts[i]) for i in np.flatnonzero(counts).tolist()})
         else:
             self.numbers[0] += int(np.count_nonzero(finite))
-        return values
 
     def _spelled(
         self, column: Column, lines: Sequence[int], rows: Ints, series: Ints, mark: str | None
@@ -176,10 +173,8 @@ class Numbers:
         marks = {column.mark for column in self.columns} - {None}
         usual = marks.pop() if len(marks) == 1 else None
         chosen = [column.mark or usual for column in self.columns]
-        with ThreadPoolExecutor(_THREADS) as pool:  # pyarrow releases the interpreter's lock
-            casts = (pool.map if len(lines) > 1000 else map)(_cast, columns, chosen)
-            read = [
-                column.read(cells, values, lines, series, mark)
-                for (column, cells), values, mark in zip(pairs, casts, chosen, strict=True)
-            ]
-        return np.array(read).T
+        table = np.empty((len(pairs), len(lines)))
+        for (column, cells), values, mark in zip(pairs, table, chosen, strict=True):
+            values[:] = _cast(cells, mark)
+            column.read(cells, values, lines, series, mark)
+        return table.T

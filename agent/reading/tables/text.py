@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import islice
 from typing import IO
 
@@ -20,6 +20,7 @@ from agent.reading.tables.sheets import (
     NumberedRows,
     body_sample,
 )
+from agent.threads import read_ahead
 
 _SAMPLE_BYTES = 1 << 20
 _LONGEST_LINE = 4 << 20
@@ -36,6 +37,7 @@ class Text:
     def __init__(self, file: IO[bytes], encoding: str | None, most_characters: int) -> None:
         self.notices: list[str] = []
         self._most, self._total = most_characters, 0
+        self._reading: Generator[tuple[Batch | None, NumberedRows], None, None] | None = None
         self._encoding = find_encoding(file.read(_SAMPLE_BYTES), encoding, self.notices)
         # A stray byte stays visible in a name, and cannot become a digit.
         self._file = io.TextIOWrapper(file, self._encoding, "backslashreplace")
@@ -57,6 +59,10 @@ class Text:
         self._rewind()
         for _ in range(start - 1):
             self._line()
+        self._reading = read_ahead(self._blocks(start, width))
+        return self._reading
+
+    def _blocks(self, start: int, width: int) -> Iterator[tuple[Batch | None, NumberedRows]]:
         while text := self._block(max(_BLOCK, 1000 * width)):
             batch = _columns(text, self._separator, start)
             count = len(batch.lines) if batch else _line_count(text)
@@ -70,6 +76,8 @@ class Text:
             yield line.strip(_PADDING)
 
     def _rewind(self) -> None:
+        if self._reading:  # its thread may still be at the file
+            self._reading.close()
         self._file.seek(0)
         self._total = 0
 
@@ -114,9 +122,9 @@ def _columns(text: str, separator: str, start: int) -> Batch | None:
         return None
     try:
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(text.encode(errors="backslashreplace")),
+            data := pa.py_buffer(text.encode(errors="backslashreplace")),
             pyarrow.csv.ReadOptions(
-                column_names=names, block_size=max(_BLOCK // 2 + 4096, 250 * width)
+                use_threads=False, block_size=len(data) + 1, column_names=names
             ),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
@@ -127,8 +135,9 @@ def _columns(text: str, separator: str, start: int) -> Batch | None:
         return None
     if '"' in text and table.num_rows != _line_count(text):
         return None
-    lines = range(start, start + table.num_rows)
-    return Batch(lines, [column.combine_chunks() for column in table.columns])
+    # A last line without its end comes as a chunk of its own.
+    columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
+    return Batch(range(start, start + table.num_rows), columns)
 
 
 def _line_count(text: str) -> int:
