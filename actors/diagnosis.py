@@ -15,7 +15,8 @@ from agent.incidents.events import Action
 from agent.live.engines import Engines
 from agent.storage.directory import StateDirectory
 
-_POLL_SECONDS = 0.01
+# Between looks at the journal. They lengthen while nothing comes, which spares an idle machine.
+_SHORTEST_POLL, _LONGEST_POLL, _POLL_GROWTH = 0.01, 0.05, 1.1
 _STATUS_SECONDS = 0.25
 
 
@@ -62,15 +63,16 @@ class DiagnosisActor:
         self._stopping.set()
 
     def _turn_until_stopped(self, engines: Engines) -> None:
-        next_status = 0.0
+        next_status, poll = 0.0, _SHORTEST_POLL
         while not self._stopping.is_set():
             self._answered.clear()
             with self._lock:
-                engines.turn(time.time_ns())
+                judged = engines.turn(time.time_ns())
                 if time.monotonic() >= next_status:
                     self._status = engines.status(time.time_ns())
                     next_status = time.monotonic() + _STATUS_SECONDS
-            self._answered.wait(_POLL_SECONDS)
+            poll = _SHORTEST_POLL if judged else min(_POLL_GROWTH * poll, _LONGEST_POLL)
+            self._answered.wait(poll)
 
     def _ask(self, request: Callable[[Engines], None]) -> InputError | None:
         """A refusal is returned, since Ray's dashboard would show a raised one as a failed task."""

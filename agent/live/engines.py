@@ -55,10 +55,12 @@ class Engines:
         for asset in self._queue:
             self._commit(asset, now)
 
-    def turn(self, now: int) -> None:
-        self._history.now = now
+    def turn(self, now: int) -> bool:
+        """Whether any ticks were judged."""
+        self._history.now, judged = now, False
         for asset in self._assets.values():
             turn, changed = asset.turn(now)
+            judged |= bool(turn.evidence)
             groups = model.groups if (model := asset.engine.model) else {}
             for evidence in turn.evidence:
                 self._trends.add(self._trending.ticks(evidence, groups.get(evidence.group)))
@@ -74,6 +76,7 @@ class Engines:
             if not any(other.engine.training for other in self._queue):
                 asset.train_if_due(now)
         self._trends.flush_if_due(now)
+        return judged
 
     def act(self, action: Action, now: int) -> None:
         """Returns once the action is stored."""
