@@ -8,7 +8,7 @@ from agent.blocks import Flags, Floats, Ints, State
 from agent.compiled import kernel
 from agent.detecting.detector import Detector
 from agent.detecting.evidence import Symptom
-from agent.incidents.policy import CLEARING, LULL, PROOF
+from agent.incidents.policy import ABRUPT, CLEARING, LULL, PROOF
 from agent.records import Records, from_state, layout, rearranged, to_state
 
 _CHANNEL = layout(
@@ -16,6 +16,7 @@ _CHANNEL = layout(
     calm="i8",  # ticks since its latest alarm
     relapses="i8",  # times that the alarm has lapsed and come back
     streak="i8",  # alarms in a row
+    pending="i4",  # ticks in a row with a residual past its limit
     modes="i4",  # a bit for each mode in which it has alarmed in steady running
     owed="i4",  # healthy ticks in one of those that are still to be seen
     standing="?",
@@ -53,12 +54,16 @@ class Alarms:
         for c in np.flatnonzero(self.channels["relearning"][: situations.shape[1]]).tolist():
             _distrust(self.channels, c, situations)
 
-    def update(self, scores: Floats, former: Floats, findings: Records) -> None:
+    def update(
+        self, scores: Floats, former: Floats, commanded: Flags, delay: int, findings: Records
+    ) -> None:
         """Fill in `findings` (ticks, channels) from `scores` (detectors, ticks, channels).
 
-        `former` scores each standing channel by the equations that it had before.
+        `former` scores each standing channel by the equations that it had before. At the
+        `commanded` ticks, a set channel has just stepped. `delay` is the policy's on-delay.
         """
-        _update(self.channels, self._counts, self._symptoms, scores, former, findings)
+        held = self.channels, self._counts, self._symptoms
+        _update(*held, scores, former, commanded, delay, findings)
 
     def settle(self, channels: Flags) -> None:
         """End these channels' disturbances. What is showing on them now raises no more alarms."""
@@ -98,6 +103,8 @@ def _update(
     symptoms: Ints,
     scores: Floats,
     former: Floats,
+    commanded: Flags,
+    delay: int,
     findings: Records,
 ) -> None:
     for t in range(len(findings)):
@@ -135,6 +142,10 @@ def _update(
                 # A sensor that is known to be dead misses every move of its inputs.
                 if dead or channel.streak < _STANDING_DELAY:
                     score = min(score, 0.99)
+            channel.pending = channel.pending + 1 if score >= 1.0 else 0
+            doubtful = channel.age == 0 and aside < 1.0 and (score < ABRUPT or commanded[t])
+            if doubtful and channel.pending <= delay:
+                score = min(score, 0.99)
             if score >= 1.0:
                 channel.relapses += channel.calm > 0 and channel.age > 0
                 channel.calm, channel.age, channel.owed = 0, channel.age + 1, PROOF

@@ -42,7 +42,7 @@ _SPIKE_SPREADS, _SPIKE_PEAKS = 2.0, 0.33
 _MOST_SAMPLES = 5000
 # The longest mean shows a slow leak in a balance, but takes this many ticks to calibrate.
 _LONG_HISTORY, _UNREACHED = 20_000, 1e6
-_INNER, _OUTER = 0.8, 0.995
+_INNER, _OUTER, _TAIL = 0.8, 0.995, 3.0
 _SLOPES = np.geomspace(30, 0.3, 80)
 _NORMAL = NormalDist()
 
@@ -78,6 +78,19 @@ def chart_limits(
     return limits
 
 
+def widened(trained: Records, residuals: Floats, level: float) -> Records:
+    """The `trained` limits, widened to fit these few residuals.
+
+    Their tails stay as trained, since the few may all be from a time of rest.
+    """
+    found, limits = chart_limits(residuals, _residual(trained, 1), level), trained.copy()
+    limits["knee"] *= max(_residual(found, _TAIL) / _residual(trained, _TAIL), 1)
+    spike = limits["slope"] * math.asinh(_residual(found, found["spike"]) / limits["knee"])
+    limits["spike"] = max(spike, trained["spike"])
+    limits["running"] = np.maximum(found["running"], trained["running"])
+    return limits
+
+
 def wandering(standardised: Floats) -> float:
     """From 0 to 1: how much of a series' variance lies between long stretches of it."""
     wander = np.var([part.mean() for part in np.array_split(standardised, 5)])
@@ -90,6 +103,11 @@ def allow_for_drift(limits: Records, share: float) -> None:
     margin, slope = 1 + _WANDERING_MARGIN * share, float(limits["slope"])
     limits["running"] *= margin
     limits["spike"] = slope * math.asinh(margin * math.sinh(limits["spike"] / slope))
+
+
+def _residual(limits: Records, deviate: float) -> float:
+    """The residual that counts as so many standard deviations."""
+    return float(limits["knee"] * np.sinh(deviate / limits["slope"]))
 
 
 def _tails(sizes: Floats, floor: float) -> tuple[float, float]:

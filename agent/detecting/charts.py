@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.blocks import Flags, Floats, State
+from agent.blocks import Flags, Floats, Ints, State
 from agent.compiled import kernel
 from agent.detecting.calibration import alarm_level, static_doubt
 from agent.detecting.chart_kernel import CHART, chart
@@ -13,6 +13,7 @@ from agent.detecting.chart_limits import (
     allow_for_drift,
     chart_limits,
     wandering,
+    widened,
 )
 from agent.detecting.detector import Detector, Frame
 from agent.detecting.evidence import Symptom
@@ -29,7 +30,8 @@ _MARGINS = {
     Form.RESPONSE: (1.7, 1.0),
     Form.REDUCED: (2.0, 1.3),
 }
-_RELEARNING_RATE = 0.3
+# An offset is followed quickly until the errors are ordinary. Then their noise is averaged out.
+_QUICK_RATE, _SLOW_RATE, _ORDINARY = 0.3, 0.04, 3.0
 _ACCUMULATING = 0.995  # the summed weights of its own past
 
 
@@ -51,8 +53,7 @@ class ControlCharts(Detector):
         """Fill in the `scores` (ticks, targets) of the channels that have equations."""
         targets, residuals = self._targets, prediction.residuals
         if len(self._rebased):
-            situations = prediction.situations
-            _relearn(residuals, situations, self._rebased, targets[self._rebased], self._offsets)
+            _relearn(residuals, prediction.situations, self.equations, self._rebased, self._offsets)
         chart(residuals, targets, self._limits, self._charts, scores)
 
     def calibrate(self, history: Frame) -> Records:
@@ -118,10 +119,7 @@ class ControlCharts(Detector):
                 offsets[e] = np.median(errors[-_LEVEL_ROWS:])
                 found = recent.residuals[:, e]
                 sizes = _known((found["error"] - offsets[e]) / found["spread"])
-                floor = trained["knee"] * np.sinh(1 / trained["slope"])
-                limits[e] = chart_limits(sizes, floor, alarm_level(rarity))
-                limits["running"][e] = np.maximum(limits["running"][e], trained["running"])
-                limits["spike"][e] = max(limits["spike"][e], trained["spike"])
+                limits[e] = widened(trained, sizes, alarm_level(rarity))
                 limits["tracking"][e] = TRACKING
         self._limits, self._charts = tiled(limits), tiled(charts)
         self._rebased = np.array(list(offsets), np.int64)
@@ -151,12 +149,15 @@ def _known(series: Floats) -> Floats:
 
 @kernel
 def _relearn(
-    residuals: Records, situations: Records, rows: Records, targets: Records, offsets: Floats
+    residuals: Records, situations: Records, equations: Records, rows: Ints, offsets: Floats
 ) -> None:
     for t in range(len(residuals)):
         for i in range(len(rows)):
-            found = residuals[t, rows[i]]
+            found, row = residuals[t, rows[i]], equations[rows[i]]
             found.error -= offsets[i]
-            if found.error == found.error and not situations[t, targets[i]].familiar:
-                offsets[i] += _RELEARNING_RATE * found.error
+            if found.error == found.error and not situations[t, row.target].familiar:
+                ordinary = (
+                    found.error**2 < _ORDINARY**2 * row.typical[situations[t, row.target].mode]
+                )
+                offsets[i] += (_SLOW_RATE if ordinary else _QUICK_RATE) * found.error
                 found.error = np.nan

@@ -18,7 +18,7 @@ from agent.detecting.evidence import FINDING, NOTHING, Evidence
 from agent.detecting.expectation import Expectation
 from agent.detecting.registry import chosen
 from agent.incidents.events import iso
-from agent.incidents.policy import CLEARING, LULL, NEARLY, RELEARNING, AlarmPolicy
+from agent.incidents.policy import CLEARING, LULL, NEARLY, RELEARNING, AlarmPolicy, on_delay
 from agent.models.mechanisms import NEW_MODE
 from agent.models.migration import migrated_checkpoint
 from agent.models.predictor import Prediction, Predictor
@@ -238,7 +238,10 @@ class Monitor:
             states = self._alarms.channels
             findings["standing"], findings["unproven"] = states["standing"], states["owed"] > 0
         else:
-            self._alarms.update(self._scores(frame, findings["familiar"]), former, findings)
+            scores = self._scores(frame, findings["familiar"])
+            orders = frame.signals.samples[:, self._roles[self._own] == Role.SET]
+            commanded = (orders["run"] + orders["age"] <= self._settings.lags).any(axis=1)
+            self._alarms.update(scores, former, commanded, on_delay(frame.step), findings)
         if prediction and self._expectation:
             self._expectation.fill(prediction, findings)
 

@@ -39,6 +39,9 @@ _SHORTEST_CALM, _LONGEST_CALM, _CALM_SHARE = 60 * SECOND, 1800 * SECOND, 0.25
 CHATTER_TICKS = 300
 """An incident that follows one of the same channel within this many is a recurrence."""
 _RECURRENCES, _LONGEST_PATIENCE = 3, DAY // 2
+ABRUPT = 1.5
+"""Noise and a fault's late symptoms creep past the alarm level. A new fault may leap to this."""
+_ON_DELAY, _ON_DELAY_TICKS = 30 * SECOND, 3
 LULL = 50
 """Calm ticks that end a channel's disturbance."""
 PROOF = 30
@@ -49,6 +52,11 @@ NEARLY = 0.8
 """Symptoms that have lasted this share of their fault's time are rebased along with it."""
 RELEARNING = 7 * DAY
 """How long a rebased channel's new behaviour takes to weigh enough in the history."""
+
+
+def on_delay(step: int) -> int:
+    """Ticks for which a residual must stay past its limit, unless it leapt without a command."""
+    return min(_ON_DELAY // step, _ON_DELAY_TICKS)
 
 
 class Span(NamedTuple):

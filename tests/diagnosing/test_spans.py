@@ -1,9 +1,16 @@
 """Which incidents training leaves out."""
 
 import numpy as np
+import pytest
 
 from agent import api
+from agent.config.detection import Detection
+from agent.engine.inline import InlineEngine
+from agent.engine.scope import Scope
+from agent.engine.trainer import Reference
+from tests.engine.feeding import block_of
 from tests.operated import SHIFT, mixer
+from tests.scanning.frames import during
 
 SHIFTS = 12
 
@@ -25,3 +32,16 @@ def test_what_every_start_brings_is_learnt():
 
 def test_what_recurs_in_steady_running_is_not():
     assert len(opened(130) - set(range(SHIFTS // 2))) >= SHIFTS // 3
+
+
+@pytest.mark.parametrize(
+    ("delay", "ticks", "trainings"), [(0, 40, 1), (130, 30, 0), (130, 9000, 0)]
+)
+def test_a_mature_model_is_retrained_only_for_alarms_that_it_may_learn(delay, ticks, trainings):
+    scope = Scope(Detection(), {"mixer": ()})
+    inline = InlineEngine(scope, Reference.learn(scope, {"mixer": [block_of(mixer(0, 24_000))]}))
+    rows, first = mixer(1, 9500, "2026-02-01"), inline.engine.version
+    rows["warmth"] += during(len(rows), SHIFT + delay, SHIFT + delay + ticks, 3)
+    outcome = inline.feed({"mixer": block_of(rows[500:])}).outcome
+    assert outcome.events
+    assert inline.engine.version == first + trainings
