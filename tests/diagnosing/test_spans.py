@@ -35,7 +35,7 @@ def test_what_recurs_in_steady_running_is_not():
 
 
 @pytest.mark.parametrize(
-    ("delay", "ticks", "trainings"), [(0, 40, 1), (130, 30, 0), (130, 9000, 0)]
+    ("delay", "ticks", "trainings"), [(0, 40, 1), (560, 30, 0), (560, 9000, 0)]
 )
 def test_a_mature_model_is_retrained_only_for_alarms_that_it_may_learn(delay, ticks, trainings):
     scope = Scope(Detection(), {"mixer": ()})
