@@ -1,5 +1,6 @@
 """Arrays of named fields, one record per channel, which kernels read as `record.field`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,11 @@ def record(dtype: np.dtype[np.void], **fields: Any) -> Records:
 def opaque(records: Records) -> Records:
     """A view without fields, which NumPy copies many times faster."""
     return records.view(f"V{records.itemsize}")
+
+
+def filled(shape: tuple[int, ...], blank: Records) -> Records:
+    """As `np.full`, but many times faster."""
+    return np.frombuffer(bytearray(blank.tobytes()) * math.prod(shape), blank.dtype).reshape(shape)
 
 
 def tiled(records: Records) -> Records:
@@ -83,7 +89,7 @@ def rearranged(records: Records, order: Ints, blank: Records | None = None) -> R
     if (order >= 0).all():
         return opaque(records).take(order, axis=-1).view(records.dtype)
     filler = np.zeros((), records.dtype) if blank is None else blank
-    result = np.full((*records.shape[:-1], len(order)), opaque(filler))
+    result = opaque(filled((*records.shape[:-1], len(order)), filler))
     result[..., order >= 0] = opaque(records)[..., order[order >= 0]]
     return result.view(records.dtype)
 

@@ -66,7 +66,8 @@ def _fill(
             elif row.form == Form.NOWCAST.value:
                 noise = max(noise, least)
             # The diagnosis reasons with linear equations, in which nothing saturates.
-            size = (found.error - found.saturation) / np.hypot(noise, _SLACK_AS_NOISE * found.slack)
+            noise = np.sqrt(noise**2 + (_SLACK_AS_NOISE * found.slack) ** 2)
+            size = (found.error - found.saturation) / noise
             finding.residuals[row.form] = size
             if row.form == Form.RESPONSE.value:
                 better = row.explained > _WELL_EXPLAINED and size == size

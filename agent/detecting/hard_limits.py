@@ -22,6 +22,8 @@ class HardLimits(Detector):
             facts = facts_of_each(frame.channels, self.settings.channels)
             self._channels = frame.channels
             self._limits = np.array([[f.low for f in facts], [f.high for f in facts]], np.float64)
+        if np.isnan(self._limits).all():
+            return np.full(frame.raw.shape, np.nan)
         low, high = self._limits
         came = frame.signals.samples["age"] == 0
         return np.where(came & ((frame.raw < low) | (frame.raw > high)), _BREACH, np.nan)

@@ -14,7 +14,7 @@ from agent.detecting.baseline import Baselines
 from agent.detecting.calibration import ticks_per_false_alarm
 from agent.detecting.charts import ControlCharts
 from agent.detecting.detector import Frame
-from agent.detecting.evidence import FINDING, NOTHING, Evidence
+from agent.detecting.evidence import NOTHING, Evidence
 from agent.detecting.expectation import Expectation
 from agent.detecting.registry import chosen
 from agent.incidents.events import iso
@@ -32,7 +32,7 @@ from agent.models.signals import (
     skipped_steps,
 )
 from agent.models.site import GroupModel
-from agent.records import Recent, Records, opaque
+from agent.records import Recent, Records, filled
 from agent.spelling import moment
 from agent.threads import threaded
 
@@ -100,7 +100,7 @@ class Monitor:
             if channel in self._place:
                 values[:, self._place[channel]] = series
         blank_declared(values, self._missing)
-        findings = np.full((len(block), len(self._own)), opaque(NOTHING)).view(FINDING)
+        findings = filled((len(block), len(self._own)), NOTHING)
         suppressed, start = self._policy.suppressed(self._group, block.times), 0
         while start < len(block):
             alike = suppressed[start : start + self._ticks_until_standing(block.step)]
@@ -256,7 +256,7 @@ class Monitor:
                     found[:] = detector.score(frame)
                     found[:, ignored] = np.nan
                     if not detector.anywhere:
-                        found[strange] = np.nan
+                        np.copyto(found, np.nan, where=strange)
 
         list((threaded if familiar.size >= _THREADED_VALUES else map)(score, (True, False)))
         return scores

@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.blocks import Channel, Ints, State, places
 from agent.detecting.evidence import NOTHING, Evidence
-from agent.records import Recent, Records, opaque
+from agent.records import Recent, Records, filled, opaque
 
 # A link's change shows only over hundreds of ticks. But the buffer is stored with every event.
 _MOST_TICKS, _FEWEST_TICKS, _MOST_FINDINGS = 512, 96, 40_000
@@ -72,7 +72,7 @@ class EvidenceBuffer:
 
     def findings(self, channels: Sequence[Channel], times: Ints, *, held: bool = False) -> Records:
         """(channels, times): those of the very ticks, or if `held` of the ticks in force."""
-        found = np.full((len(channels), len(times)), opaque(NOTHING))
+        found = opaque(filled((len(channels), len(times)), NOTHING))
         places_of: dict[str, list[tuple[int, int]]] = {}
         for c, (name, channel) in enumerate(channels):
             if name in self._groups and channel in self._groups[name].place:

@@ -82,7 +82,8 @@ class Retraining:
             return None
         attempt = call.result()
         for group, rows in attempt.rows.items():
-            self.schedules[group].trained(None if group in self._novel else rows)
+            refused = attempt.version is None or group in attempt.refusals
+            self.schedules[group].trained(None if group in self._novel else rows, refused=refused)
         self._catch_up()
         self.refusal, self.refusals = attempt.refusal, dict(attempt.refusals)
         self._trained_inputs, self._retry_after = self._inputs, _FIRST_RETRY

@@ -73,9 +73,9 @@ class Schedule:
         if self._timely and self.novel == []:
             self._since = None
 
-    def trained(self, rows: int | None) -> None:
+    def trained(self, rows: int | None, *, refused: bool = False) -> None:
         """A training has been tried, on `rows` ticks of this group. None: of its novel channels."""
-        self._since, self._unlearnt = None, []
+        self._since, self._unlearnt = None, self._unlearnt if refused else []
         if rows is not None:
             self._rows, self._fresh = rows, 0
 

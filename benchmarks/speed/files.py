@@ -34,10 +34,10 @@ def scan():
         files = Path(folder, "normal.csv"), Path(folder, "leak.csv")
         line.run(1, 7).to_csv(files[0], index_label="time")
         line.run(2, 7, "leak", 7 * line.DAY // 2, 7).to_csv(files[1], index_label="time")
-        ours = _seconds(["scan", files[1], "--reference", files[0], "--out", folder], 1)
-        peer = min(timeit(forest, number=1) for _ in range(3))
+        command = ["scan", files[1], "--reference", files[0], "--out", folder]
+        times = [(_seconds(command, 1), timeit(forest, number=1)) for _ in range(3)]
     work = "`scan` of a week of 25 channels at 10 s, with a week's reference"
-    yield Row(work, ours, peer, "s", "pandas and IsolationForest", most=10)
+    yield Row(work, *np.min(times, axis=0), "s", "pandas and IsolationForest", most=10)
 
 
 def csv():

@@ -81,6 +81,15 @@ def test_a_small_sample_of_a_long_history_is_a_long_history(settings, novel):
     assert schedule.novel == novel
 
 
+@pytest.mark.parametrize(("refused", "novel"), [(False, []), (True, ["a"])])
+def test_channels_stay_novel_until_a_model_has_learnt_them(refused, novel):
+    schedule = Schedule(Detection())
+    schedule.trained(200_000)
+    schedule.advance(np.arange(1441) * MINUTE, MINUTE, novel=["a"])
+    schedule.trained(None, refused=refused)
+    assert (schedule.due, schedule.novel) == (False, novel)
+
+
 def test_rounds_of_novel_channels_do_not_put_off_the_training_of_all():
     schedule, rounds = Schedule(Detection()), []
     schedule.trained(24_000)

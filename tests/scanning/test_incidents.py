@@ -55,10 +55,10 @@ def test_a_cut_link_is_a_lost_edge(model):
 
 
 def test_a_weakened_link_is_one_incident_whose_alarms_end_with_it():
-    model, lingering = api.fit(plant(3000), detectors=["granger"], retrain="30d"), []
+    model, lingering = agent.fit(plant(3000), detectors=["granger"], retrain="30d"), []
     for seed in range(1, 9):
         rows = plant(1000, seed, "2026-02-01", gain={"flow": during(1000, 100, 700, 0.4, 1)})
-        result = api.scan(rows, model)
+        result = agent.scan(rows, model)
         assert len(result.incidents) == 1
         lingering.append(result.scores["alarm"][700:].sum())
     assert np.mean(lingering) < 10

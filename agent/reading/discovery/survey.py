@@ -12,7 +12,8 @@ from agent.config.reading import Intake, Limits
 from agent.errors import InputError
 from agent.reading.discovery.fields import Document, flattened, settings
 from agent.reading.discovery.grouping import branches
-from agent.reading.packets.framing import apid, are_packets, octets, split
+from agent.reading.packets.framing import apid, are_packets, split
+from agent.reading.packets.messages import octets
 from agent.reading.payloads import Decoder
 from agent.reading.payloads.formats import Formats
 from agent.reading.payloads.sparkplug import NAMESPACE, UnheardBirthError

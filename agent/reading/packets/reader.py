@@ -11,6 +11,7 @@ from agent.blocks import State
 from agent.config.packets import Clock
 from agent.errors import InputError
 from agent.reading.packets import framing
+from agent.reading.packets.messages import octets
 from agent.reading.packets.xtce import UnknownPacketError, load_definition
 from agent.reading.payloads.records import Record, check_count
 from agent.reading.stamps import EARLIEST, LATEST
@@ -36,7 +37,7 @@ class PacketReader:
 
     def read_message(self, topic: str, payload: bytes) -> list[Record]:
         """Raises `InputError` if it has a damaged packet and no sound one."""
-        packets = [p for run in framing.octets(payload) for p in framing.split(BytesIO(run))]
+        packets = [p for run in octets(payload) for p in framing.split(BytesIO(run))]
         check_count(len(packets))
         self.complaint, records, values = "", [], 0
         for record in self.read(topic, packets):
