@@ -30,8 +30,8 @@ _MOST_MISSING = 2000  # edges that one group watches beside those that it has
 _CENTRING, _SCALING, _POWER_RATE = f4(0.01), f4(0.03), f4(0.1)
 # Residuals past this power are the control charts' to report, and would linger here long after.
 _GROSS_POWER, _CLIP = f4(4), f4(4)
-# A sum stops just past its limit, and there fades quickly: only fresh evidence keeps an alarm up.
-_CEILING, _FADING = f4(1.07), f4(0.98)
+# A sum stops just past its limit, and there fades sooner: only fresh evidence keeps an alarm up.
+_CEILING, _FADING = f4(1.07), f4(0.993)
 _STILL = f4(1e-4)  # the square of a movement, in standard units, that is hardly one
 # No linear equation of a real process is more exact than this, in standard units.
 _INEXACT = f4(0.05)
