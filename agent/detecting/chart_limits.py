@@ -83,6 +83,8 @@ def widened(trained: Records, residuals: Floats, level: float) -> Records:
 
     Their tails stay as trained, since the few may all be from a time of rest.
     """
+    if trained["knee"] == BLIND["knee"]:
+        return trained
     found, limits = chart_limits(residuals, _residual(trained, 1), level), trained.copy()
     limits["knee"] *= max(_residual(found, _TAIL) / _residual(trained, _TAIL), 1)
     spike = limits["slope"] * math.asinh(_residual(found, found["spike"]) / limits["knee"])

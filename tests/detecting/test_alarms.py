@@ -6,7 +6,7 @@ import pytest
 from agent.blocks import SECOND
 from agent.config.detection import Detection
 from agent.detecting.alarms import Alarms
-from agent.detecting.chart_limits import chart_limits, widened
+from agent.detecting.chart_limits import BLIND, chart_limits, widened
 from agent.detecting.charts import ControlCharts
 from agent.detecting.evidence import NOTHING
 from agent.detecting.flatline import Flatline
@@ -63,3 +63,7 @@ def test_a_rebased_channel_keeps_its_tails_though_it_was_at_rest(size):
     assert spike(limits) >= max(0.999 * spike(trained), 4 * size)
     assert (limits["running"] >= trained["running"]).all()
     assert size or limits["knee"] == trained["knee"]
+
+
+def test_an_equation_that_was_never_calibrated_stays_unjudged_when_rebased():
+    assert widened(BLIND, np.random.default_rng(0).normal(size=300), 6) == BLIND
