@@ -195,6 +195,7 @@ class Monitor:
         if self._model:
             learnt = places(columns, self._model.mechanisms.columns)
             self._roles[learnt >= 0] = self._model.mechanisms.scales["role"][learnt[learnt >= 0]]
+        self._set = np.flatnonzero(self._roles[self._own] == Role.SET)
         self._ignored = [~np.isin(self._roles[self._own], d.roles) for d in self._detectors]
 
     def _frame(
@@ -239,8 +240,8 @@ class Monitor:
             findings["standing"], findings["unproven"] = states["standing"], states["owed"] > 0
         else:
             scores = self._scores(frame, findings["familiar"])
-            orders = frame.signals.samples[:, self._roles[self._own] == Role.SET]
-            commanded = (orders["run"] + orders["age"] <= self._settings.lags).any(axis=1)
+            runs, ages = (frame.signals.samples[name][:, self._set] for name in ("run", "age"))
+            commanded = (runs + ages <= self._settings.lags).any(axis=1)
             self._alarms.update(scores, former, commanded, on_delay(frame.step), findings)
         if prediction and self._expectation:
             self._expectation.fill(prediction, findings)

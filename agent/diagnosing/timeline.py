@@ -31,8 +31,10 @@ class Timeline:
     def __init__(self, evidence: Sequence[Evidence], buffer: EvidenceBuffer) -> None:
         self.evidence, self._buffer, self._recalled = evidence, buffer, [0] * len(evidence)
         self._names = sorted({part.group for part in evidence})
-        ticks = np.concatenate([np.zeros(0, _TICK), *map(self._ticks_of, range(len(evidence)))])
-        self._ticks = ticks[np.lexsort((ticks["group"], ticks["time"]))]
+        ticks, start = np.zeros(sum(map(len, evidence)), _TICK), 0
+        for number, part in enumerate(evidence):
+            self._fill(ticks[start : (start := start + len(part))], number)
+        self._ticks = ticks.take(np.lexsort((ticks["group"], ticks["time"])))
         # A moment is one of the distinct times. These are each one's first tick and highest score.
         self._times, starts = np.unique(self._ticks["time"], return_index=True)
         self._starts: list[int] = [*starts.tolist(), len(ticks)]
@@ -80,16 +82,15 @@ class Timeline:
         part = self.evidence[tick.part]
         return _named(part.group, part.channels, part.findings[field][tick.row].tobytes())
 
-    def _ticks_of(self, number: int) -> Records:
+    def _fill(self, ticks: Records, number: int) -> None:
         part = self.evidence[number]
-        ticks, findings = np.zeros(len(part), _TICK), part.findings
+        findings = part.findings
         ticks["time"], ticks["part"], ticks["row"] = part.times, number, np.arange(len(part))
         ticks["score"] = np.fmax.reduce(findings["score"], axis=1, initial=np.nan)
         ticks["group"], ticks["news"] = self._names.index(part.group), True
         changed = findings["standing"][1:] != findings["standing"][:-1]
         changed |= findings["unproven"][1:] != findings["unproven"][:-1]
         ticks["news"][1:] = changed.any(axis=1) | (ticks["score"][1:] >= 1)
-        return ticks
 
 
 @lru_cache(16)  # flags seldom change from one tick to the next
