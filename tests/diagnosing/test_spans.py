@@ -31,7 +31,8 @@ def test_what_every_start_brings_is_learnt():
 
 
 def test_what_recurs_in_steady_running_is_not():
-    assert len(opened(130) - set(range(SHIFTS // 2))) >= SHIFTS // 3
+    """At this delay no surge begins within 20 ticks after a change of setpoint."""
+    assert opened(105) == set(range(SHIFTS))
 
 
 @pytest.mark.parametrize(
