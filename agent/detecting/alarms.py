@@ -8,7 +8,7 @@ from agent.blocks import Flags, Floats, Ints, State
 from agent.compiled import kernel
 from agent.detecting.detector import Detector
 from agent.detecting.evidence import Symptom
-from agent.incidents.policy import ABRUPT, CLEARING, LULL, PROOF
+from agent.incidents.policy import CLEARING, LULL, PROOF
 from agent.records import Records, from_state, layout, rearranged, to_state
 
 _CHANNEL = layout(
@@ -143,8 +143,7 @@ def _update(
                 if dead or channel.streak < _STANDING_DELAY:
                     score = min(score, 0.99)
             channel.pending = channel.pending + 1 if score >= 1.0 else 0
-            doubtful = channel.age == 0 and aside < 1.0 and (score < ABRUPT or commanded[t])
-            if doubtful and channel.pending <= delay:
+            if commanded[t] and channel.age == 0 and aside < 1.0 and channel.pending <= delay:
                 score = min(score, 0.99)
             if score >= 1.0:
                 channel.relapses += channel.calm > 0 and channel.age > 0

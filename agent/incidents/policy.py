@@ -40,7 +40,7 @@ CHATTER_TICKS = 300
 """An incident that follows one of the same channel within this many is a recurrence."""
 _RECURRENCES, _LONGEST_PATIENCE = 3, DAY // 2
 ABRUPT = 1.5
-"""Noise and a fault's late symptoms creep past the alarm level. A new fault may leap to this."""
+"""A fault's late symptoms creep past the alarm level. What leaps to this score may be a new one."""
 _ON_DELAY, _ON_DELAY_TICKS = 30 * SECOND, 3
 LULL = 50
 """Calm ticks that end a channel's disturbance."""
@@ -55,7 +55,10 @@ RELEARNING = 7 * DAY
 
 
 def on_delay(step: int) -> int:
-    """Ticks for which a residual must stay past its limit, unless it leapt without a command."""
+    """Ticks for which a residual must stay past its limit just after a command.
+
+    At other times none may wait: a sensor's jump shows in one tick, and then the forecast follows.
+    """
     return min(_ON_DELAY // step, _ON_DELAY_TICKS)
 
 

@@ -27,14 +27,13 @@ def alarmed(alarms, residual, stuck=0.0, step=SECOND, commanded=False):
 
 
 @pytest.mark.parametrize(("seconds", "first"), [(0.1, 3), (10, 3), (15, 2), (30, 1), (60, 0)])
-def test_a_marginal_residual_must_last_for_a_few_ticks_but_never_over_half_a_minute(seconds, first):
-    step = round(seconds * SECOND)
-    assert alarmed(watching(), [1.1] * 5 + [0, 1.1], step=step) == [*range(first, 5), 6]
+def test_after_a_command_a_residual_waits_a_few_ticks_but_never_over_half_a_minute(seconds, first):
+    found = alarmed(watching(), [4] * 5 + [0, 4], step=round(seconds * SECOND), commanded=True)
+    assert found == [*range(first, 5), 6]
 
 
-@pytest.mark.parametrize(("commanded", "alarms"), [(False, [1]), (True, [])])
-def test_a_leap_alarms_at_once_unless_a_command_has_just_stepped(commanded, alarms):
-    assert alarmed(watching(), [0, 4, 0], commanded=commanded) == alarms
+def test_without_a_command_one_tick_past_the_limit_alarms():
+    assert alarmed(watching(), [0, 1.1, 0]) == [1]
 
 
 def test_other_symptoms_do_not_wait():
