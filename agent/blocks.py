@@ -48,9 +48,9 @@ class Block:
         """The values of `names` in that order, NaN for a name that this block lacks."""
         if names == self.channels:
             return self.values
-        source = _cached_places(names, self.channels)
         if not self.channels:
             return np.full((len(self), len(names)), np.nan)
+        source = _cached_places(names, self.channels)
         picked = self.values.take(source, axis=1)
         picked[:, source < 0] = np.nan
         return picked

@@ -64,7 +64,7 @@ class EvidenceBuffer:
 
     def latest(self, channels: Sequence[Channel]) -> Records:
         """Each one's finding at its own group's newest tick."""
-        found = np.full(len(channels), opaque(NOTHING))
+        found = opaque(filled((len(channels),), NOTHING))
         for c, (name, channel) in enumerate(channels):
             if (group := self._groups.get(name)) and channel in group.place:
                 found[c] = opaque(group.recent.rows)[-1, group.place[channel]]

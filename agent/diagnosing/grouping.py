@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from agent.blocks import Channel
 from agent.diagnosing.context import Context
 from agent.diagnosing.graph import EXPERIENCE, SiteGraph
-from agent.incidents.incident import Incident
-from agent.incidents.policy import ABRUPT, CALM_TICKS
+from agent.incidents.incident import ABRUPT, Incident
+from agent.incidents.policy import CALM_TICKS
 
 MOST_OPEN = 100
 """Past this many open incidents, new alarms join the latest."""

@@ -16,11 +16,13 @@ from agent.incidents.events import (
     Suspect,
     Trace,
 )
-from agent.incidents.policy import ABRUPT, CALM_TICKS
+from agent.incidents.policy import CALM_TICKS
 from agent.incidents.summary import origins
 
 RELAPSE_TICKS = 8
 """An alarm after this many calm ticks may be something else."""
+ABRUPT = 1.5
+"""A fault's late symptoms creep past the alarm level. What leaps to this score may be a new one."""
 _WORSE = 1.3
 _MAJOR_TICKS, _CRITICAL_TICKS, _CRITICAL_CHANNELS = 8, 30, 5
 

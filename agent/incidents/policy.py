@@ -39,8 +39,6 @@ _SHORTEST_CALM, _LONGEST_CALM, _CALM_SHARE = 60 * SECOND, 1800 * SECOND, 0.25
 CHATTER_TICKS = 300
 """An incident that follows one of the same channel within this many is a recurrence."""
 _RECURRENCES, _LONGEST_PATIENCE = 3, DAY // 2
-ABRUPT = 1.5
-"""A fault's late symptoms creep past the alarm level. What leaps to this score may be a new one."""
 _ON_DELAY, _ON_DELAY_TICKS = 30 * SECOND, 3
 LULL = 50
 """Calm ticks that end a channel's disturbance."""
